@@ -1,0 +1,92 @@
+"""Loops that Numba compiles to machine code.
+
+An hour's work is on arrays of some 48 numbers, where a call to numpy costs more than its arithmetic. A *kernel* does
+such work in plain loops. It keeps to loops, scalars, `np.empty` and `np.zeros`, since array expressions are slow to
+compile. Numba renews its cache only when a kernel's own file changes, so what it uses from another file must not
+change alone: pass such values as arguments, or delete the `__pycache__` folders.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
+
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Array(NamedTuple):
+    """Contiguous and writable. A kernel also takes any other array, but is then compiled once more."""
+
+    dtype: str
+    dimensions: int
+
+
+Doubles = Annotated[np.ndarray, Array("float64", 1)]
+Doubles2D = Annotated[np.ndarray, Array("float64", 2)]
+Doubles3D = Annotated[np.ndarray, Array("float64", 3)]
+Singles = Annotated[np.ndarray, Array("float32", 1)]
+Singles2D = Annotated[np.ndarray, Array("float32", 2)]
+Singles3D = Annotated[np.ndarray, Array("float32", 3)]
+Indices = Annotated[np.ndarray, Array("int64", 1)]
+Booleans = Annotated[np.ndarray, Array("bool", 1)]
+
+KERNELS: list["Kernel"] = []
+
+
+class Kernel:
+    """Numba is imported at the first call, so a command that forecasts nothing is spared half a second and 100 MB."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self._options = {"error_model": "numpy", **options}  # a division by zero gives inf or NaN, as in numpy
+        KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.machine_code(*arguments)
+
+    @cached_property
+    def machine_code(self) -> Any:
+        try:
+            return self._compile(cache=True)
+        except Exception:  # no folder can be written, or the cache is damaged. A fault in the kernel comes again.
+            return self._compile(cache=False)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when one kernel calls another."""
+        return self.machine_code._numba_type_
+
+    def _compile(self, cache: bool) -> Any:
+        import numba
+
+        def numba_type(hint: Any) -> Any:
+            if hint in (int, float, bool):
+                return numba.typeof(hint())
+            _, array = get_args(hint)
+            return numba.types.Array(numba.from_dtype(np.dtype(array.dtype)), array.dimensions, "C")
+
+        hints = get_type_hints(self.function, include_extras=True)
+        dispatcher = numba.njit(cache=cache, **self._options)(self.function)
+        dispatcher.compile(tuple(numba_type(hint) for name, hint in hints.items() if name != "return"))
+        return dispatcher
+
+
+def compiled(function: Function) -> Function:
+    """A kernel, for the types that its arguments are annotated with. An index out of bounds raises, as in Python."""
+    return cast(Function, Kernel(function, boundscheck=True))
+
+
+def vectorised(function: Function) -> Function:
+    """A kernel for long loops, which the processor takes several numbers at a time.
+
+    Its sums may be added in any order, and its indices are not checked, so they must follow from the arrays' shapes.
+    """
+    return cast(Function, Kernel(function, fastmath={"reassoc", "contract"}))
+
+
+def compile_all() -> None:
+    """Every kernel that has been imported, so that no forecast has to wait for one."""
+    for kernel in KERNELS:
+        _ = kernel.machine_code
