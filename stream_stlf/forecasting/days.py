@@ -1,4 +1,4 @@
-"""Each local day's peak and energy."""
+"""Each local day's peak, minimum and energy."""
 
 from datetime import date
 from functools import lru_cache
@@ -20,8 +20,8 @@ def summarise_days(calendar: Calendar, origin: int, past: np.ndarray, ahead: np.
     for day, start, stop in _days_around(calendar, origin // 24):
         if first <= start and origin + 1 < stop <= first + len(load):
             hours = load[start - first : stop - first]
-            peak = int(hours.argmax())
-            summaries.append(Day(day, hours.item(peak), start + peak, float(hours.sum())))
+            peak, low = int(hours.argmax()), int(hours.argmin())
+            summaries.append(Day(day, hours.item(peak), start + peak, float(hours.sum()), hours.item(low), start + low))
     return tuple(summaries)
 
 

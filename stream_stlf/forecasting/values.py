@@ -1,5 +1,6 @@
 """The values that go into a forecaster and come out of it. Hours are numbered as in `calendar`."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -109,6 +110,8 @@ class Day:
     peak: float
     peak_hour: int
     energy: float
+    minimum: float = math.nan  # unknown only in a day that the first release made
+    minimum_hour: int | None = None
 
 
 @stored

@@ -57,6 +57,8 @@ def encode_forecast(
             "date": day.date,
             "peak": float(day.peak),
             "peak_time": _hour_text(calendar.start_of(day.peak_hour)),
+            "minimum": float(day.minimum),
+            "minimum_time": None if day.minimum_hour is None else _hour_text(calendar.start_of(day.minimum_hour)),
             "energy": float(day.energy),
         }
         for day in forecast.days

@@ -19,7 +19,7 @@ def round_forecast(forecast: Forecast, digits: int, min_load: float | None, max_
     loads = partial(_loads, digits=digits, min_load=min_load, max_load=max_load)
     rows = loads(np.vstack([forecast.load, forecast.quantiles, forecast.predictions]))
     load, quantiles, predictions = np.split(rows, [1, 1 + len(forecast.quantiles)])
-    peaks = loads(np.array([day.peak for day in forecast.days], float)).tolist()
+    extremes = loads(np.array([(day.peak, day.minimum) for day in forecast.days], float)).tolist()
     return replace(
         forecast,
         load=load[0],
@@ -29,8 +29,8 @@ def round_forecast(forecast: Forecast, digits: int, min_load: float | None, max_
         above_limit=_probabilities(forecast.above_limit, digits),
         below_limit=_probabilities(forecast.below_limit, digits),
         days=tuple(
-            replace(day, peak=peak, energy=_round(day.energy, digits))
-            for day, peak in zip(forecast.days, peaks, strict=True)
+            replace(day, peak=peak, minimum=minimum, energy=_round(day.energy, digits))
+            for day, (peak, minimum) in zip(forecast.days, extremes, strict=True)
         ),
     )
 

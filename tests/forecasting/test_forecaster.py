@@ -182,11 +182,12 @@ def test_a_days_energy_covers_its_real_hours(day, hours):
     ]
 
 
-def test_todays_peak_may_have_passed():
+def test_todays_peak_and_minimum_may_have_passed():
     forecaster = Forecaster(ForecastSettings(predictors=("naive",), screening=False), "north")
     for hour in range(24 * 20_000, 24 * 20_002 + 15):
-        forecast = forecaster.observe(hour, 9.0 if hour == 24 * 20_002 + 8 else 2.0)
+        forecast = forecaster.observe(hour, {8: 9.0, 11: -3.0}.get(hour - 24 * 20_002, 2.0))
     assert (forecast.days[0].peak, forecast.days[0].peak_hour) == (9.0, 24 * 20_002 + 8)
+    assert (forecast.days[0].minimum, forecast.days[0].minimum_hour) == (-3.0, 24 * 20_002 + 11)
 
 
 def test_priors_give_the_first_weights():

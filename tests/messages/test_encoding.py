@@ -19,7 +19,7 @@ def forecast():
     random = np.random.default_rng(0)
     predictions, weights = random.normal(10, 1, (2, 48)), random.dirichlet([1, 1], 48).T
     load = (predictions * weights).sum(axis=0)
-    day = Day(date(2026, 1, 6), np.float64(15.1), np.int64(T // 3600 + 29), np.float32(281))
+    day = Day(date(2026, 1, 6), np.float64(15.1), np.int64(T // 3600 + 29), np.float32(281), -2.5, T // 3600 + 23)
     quantiles = load + np.arange(-4, 5)[:, None]
     return Forecast(T // 3600, "ok", load, quantiles, ("lr", "gp"), predictions, weights, days=(day,))
 
@@ -44,7 +44,10 @@ def test_a_forecast_has_the_published_fields_and_every_digit():
         "load": quantiles["0.5"],
         "predictors": {"lr": made.predictions[0].tolist(), "gp": made.predictions[1].tolist()},
         "weights": {"lr": made.weights[0].tolist(), "gp": made.weights[1].tolist()},
-        "days": [{"date": "2026-01-06", "peak": 15.1, "peak_time": "2026-01-06T18:00:00Z", "energy": 281.0}],
+        "days": [
+            {"date": "2026-01-06", "peak": 15.1, "peak_time": "2026-01-06T18:00:00Z", "energy": 281.0}
+            | {"minimum": -2.5, "minimum_time": "2026-01-06T12:00:00Z"}
+        ],
     }
 
 
@@ -68,7 +71,7 @@ def test_rounding_keeps_what_is_promised_of_a_forecast(digits, magnitude, sign, 
     weights = random.dirichlet([0.3] * 5, 48).T
     load = np.clip((predictions * weights).sum(axis=0), low, high)
     quantiles = np.clip(load + np.arange(-4, 5)[:, None] * abs(scale) * random.uniform(0, 0.05, 48), low, high)
-    day = Day(date(2026, 1, 6), load.max(), T // 3600, load.sum())
+    day = Day(date(2026, 1, 6), load.max(), T // 3600, load.sum(), load.min(), T // 3600)
     made = Forecast(T // 3600, "ok", load, quantiles, tuple("abcde"), predictions, weights, days=(day,))
 
     sent = json.loads(encode_forecast("a", SeriesSettings(min_load=low, max_load=high), made, T, T, digits))
@@ -79,6 +82,7 @@ def test_rounding_keeps_what_is_promised_of_a_forecast(digits, magnitude, sign, 
     assert sent["load"] == pytest.approx(load, rel=last_digit, abs=0)
     assert all(value in (low, high) or value == float(f"{value:.{digits}g}") for value in quantiles.flat)
     assert sent["load"] == sent["quantiles"]["0.5"] and sent["days"][0]["peak"] == max(sent["load"])
+    assert sent["days"][0]["minimum"] == min(sent["load"])
     assert (np.diff(quantiles, axis=0) >= 0).all()
     assert low <= min(quantiles.min(), predictions.min()) and max(quantiles.max(), predictions.max()) <= high
     assert weights.min() >= 0 and weights.sum(axis=0) == pytest.approx(1, abs=1e-15)

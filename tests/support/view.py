@@ -44,7 +44,10 @@ def snapshot(name="north", *, status="ok", drifting=False, unit="MW", **settings
         weights=np.tile([[0.5], [0.2], [0.3]], HORIZONS),
         above_limit=None if settings.upper_limit is None else norm.sf(settings.upper_limit, load, 0.5),
         below_limit=None if settings.lower_limit is None else norm.cdf(settings.lower_limit, load, 0.5),
-        days=(Day(date(2025, 7, 15), 13.0, ORIGIN + 6, 240.0), Day(date(2025, 7, 16), 13.0, ORIGIN + 30, 240.0)),
+        days=(
+            Day(date(2025, 7, 15), 13.0, ORIGIN + 6, 240.0, 7.0, ORIGIN - 6),
+            Day(date(2025, 7, 16), 13.0, ORIGIN + 30, 240.0, 7.0, ORIGIN + 18),
+        ),
         reasons={"degraded": ("suspect_readings",), "stale": ("silent",), "warming_up": ("short_history",)}.get(
             status, ()
         ),
