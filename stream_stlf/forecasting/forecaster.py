@@ -9,6 +9,7 @@ import numpy as np
 from stream_stlf.forecasting.blending.blender import Blender
 from stream_stlf.forecasting.blending.intervals import no_surer_than
 from stream_stlf.forecasting.blending.limits import with_limits
+from stream_stlf.forecasting.blending.members import MEMBERS
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.bounds import bounded, within_natural_bounds
 from stream_stlf.forecasting.calendar import Calendar
@@ -245,11 +246,19 @@ class Forecaster:
         return np.concatenate([np.full(hours - len(held), np.nan), held])
 
     def weights_by_hour(self, horizon: int) -> tuple[tuple[str, ...], np.ndarray]:
-        """The predictors in use, and their weights (24, predictors) by local hour."""
-        names = tuple(name for name in self.forecast().names if name in self._names)
+        """The predictors in use, and their weights (24, predictors) by local hour.
+
+        A sum's `members` have no learned weight, so at every hour they have that of the latest forecast.
+        """
+        latest = self._latest()
+        names = tuple(name for name in latest.names if name in self._names)
         combiner = self.memory.blender.combiner
         present = np.array([self._names.index(name) for name in names])
-        return names, combiner.weights(np.arange(24), present, np.full(24, horizon - 1)).T
+        weights = combiner.weights(np.arange(24), present, np.full(24, horizon - 1)).T
+        if MEMBERS not in latest.names:
+            return names, weights
+        share = latest.weights[latest.names.index(MEMBERS), horizon - 1]
+        return (*names, MEMBERS), np.column_stack([(1 - share) * weights, np.full(24, share)])
 
     def start_refit(self) -> None:
         """Make `pending_refit` a job on the history as it stands."""
