@@ -23,8 +23,8 @@ def hours(minutes, load=None, bad=(), closed_only=False, calendar=UTC, **meterin
     return hourly_series(times, load, Metering(calendar, **metering), np.isin(minutes, bad), closed_only=closed_only)
 
 
-def every(step, start, stop):
-    return list(np.arange(start, stop - 1e-9, step))
+def every(interval, start, stop):
+    return list(np.arange(start, stop - 1e-9, interval))
 
 
 def assert_load(series, expected):
@@ -79,12 +79,13 @@ def test_no_readings_give_no_hours():
 
 
 @pytest.mark.parametrize("stamp", ["start", "end"])
-@pytest.mark.parametrize("step", [1, 10, 60, 300, 420, 900, 1200, 1800, 3600])
-def test_a_tidy_series_gets_the_plain_mean_of_each_hour_to_the_last_bit(step, stamp):
-    starts = np.arange(0, 30 * 3600 if step > 10 else 5 * 3600, step)
+@pytest.mark.parametrize("interval", [1, 10, 60, 300, 420, 900, 1200, 1800, 3600])
+def test_a_tidy_series_gets_the_plain_mean_of_each_hour_to_the_last_bit(interval, stamp):
+    starts = np.arange(0, 30 * 3600 if interval > 10 else 5 * 3600, interval)
     load = np.random.default_rng(0).uniform(-5, 50, len(starts))
-    lead = min(step, 60) if stamp == "end" else 0
-    series = hourly_series(NOON + starts + (step if step != 420 else lead) * bool(lead), load, Metering(UTC, stamp))
+    lead = min(interval, 60) if stamp == "end" else 0
+    stamps = NOON + starts + (interval if interval != 420 else lead) * bool(lead)
+    series = hourly_series(stamps, load, Metering(UTC, stamp))
     assert series.load.tolist() == (np.bincount(starts // 3600, load) / np.bincount(starts // 3600)).tolist()
     assert not series.partial.any() and not series.held.any()
 
@@ -114,8 +115,8 @@ def test_readings_that_are_coarser_than_the_steps_give_them_no_load(counter):
 
 
 @given(seeds, st.sampled_from([10, 30, 60, 300, 900, 3600]), st.sampled_from(["start", "end"]), st.booleans())
-def test_jitter_changes_nothing(random, step, stamp, counter):
-    times = NOON + step * (np.arange(max(30, 3 * 3600 // step)) + (stamp == "end" and not counter))
+def test_jitter_changes_nothing(random, interval, stamp, counter):
+    times = NOON + interval * (np.arange(max(30, 3 * 3600 // interval)) + (stamp == "end" and not counter))
     load = np.cumsum([random.uniform(1, 2) for _ in times])
     jitter = np.array([random.randint(-2, 2) for _ in times])
     metering = Metering(UTC, stamp, counter=counter)
@@ -137,9 +138,9 @@ def test_a_series_that_is_all_sent_twice_is_still_regular():
     assert series.load.tolist() == [1, 1, 1] and not series.partial.any()
 
 
-@pytest.mark.parametrize("step", [1 / 6, 15])
-def test_a_missing_reading_is_a_gap_and_nothing_is_held(step):
-    series = hours(every(step, 0, 4 * 60 + 30) + every(step, 7 * 60, 9 * 60))
+@pytest.mark.parametrize("interval", [1 / 6, 15])
+def test_a_missing_reading_is_a_gap_and_nothing_is_held(interval):
+    series = hours(every(interval, 0, 4 * 60 + 30) + every(interval, 7 * 60, 9 * 60))
     assert_load(series, [1] * 5 + [nan] * 2 + [1] * 2)
     assert np.flatnonzero(series.partial).tolist() == [4] and not series.held.any()
 
@@ -163,7 +164,7 @@ def test_a_stray_reading_counts_for_its_time_and_leaves_the_series_regular():
 
 @pytest.mark.parametrize("stamp", ["start", "end"])
 @pytest.mark.parametrize("interval", [None, 900])
-def test_a_meter_may_change_to_a_finer_step(interval, stamp):
+def test_a_meter_may_change_to_a_finer_interval(interval, stamp):
     old, new = np.array(every(60, 0, 48 * 60)), np.array(every(15, 48 * 60, 60 * 60))
     minutes = [*old + 60, *new + 15] if stamp == "end" else [*old, *new]
     series = hours(minutes, [5] * 48 + [1, 2, 3, 6] * 12, closed_only=True, stamp=stamp, interval=interval)
@@ -190,9 +191,9 @@ def test_readings_by_exception_give_the_mean_over_time():
     assert_load(hours([0, *every(1 / 60, 55, 60)], [10] + [40] * 300), [12.5])
 
 
-@pytest.mark.parametrize("step", [15, 60])
-def test_also_after_a_regular_history(step):
-    history = every(step, -48 * 60, 0)
+@pytest.mark.parametrize("interval", [15, 60])
+def test_also_after_a_regular_history(interval):
+    history = every(interval, -48 * 60, 0)
     assert hours(history + BURST[0], [10] * len(history) + BURST[1]).load[-1] == pytest.approx(12.5)
 
 

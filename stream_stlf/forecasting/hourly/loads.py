@@ -36,13 +36,14 @@ def averaged(readings: Placed, bounds: np.ndarray, edges: np.ndarray, spacing: S
     """The mean of an hour's readings where they are evenly spaced, and otherwise their mean over time."""
     own = slice(int(bounds[0]), int(bounds[-1]))
     points, load, slots = readings.points[own], readings.load[own], (readings.starts[own] - edges[0]) // HOUR
-    count, slack = bounds[1:] - bounds[:-1], 2 * tolerance(spacing.step)
-    mean, partial = _plain_means(points, load, slots, count, spacing.step, slack)
+    count, slack = bounds[1:] - bounds[:-1], 2 * tolerance(spacing.interval)
+    mean, partial = _plain_means(points, load, slots, count, spacing.interval, slack)
 
     by_time = needs_holding(readings, own, slots, spacing, metering)
-    spans, step = None, spacing.step[slots]
-    if np.count_nonzero(is_finer := step < HOUR):
-        spans = regular_spans(points, np.where(is_finer & ~by_time[slots], load, np.nan), step, edges[slots], metering)
+    spans, interval = None, spacing.interval[slots]
+    if np.count_nonzero(is_finer := interval < HOUR):
+        finer_load = np.where(is_finer & ~by_time[slots], load, np.nan)
+        spans = regular_spans(points, finer_load, interval, edges[slots], metering)
     if not np.count_nonzero(by_time):
         return Loads(mean, partial, spans)
 
@@ -65,17 +66,17 @@ def counted(readings: Placed, bounds: np.ndarray, edges: np.ndarray, metering: M
 
 
 def _plain_means(
-    points: np.ndarray, load: np.ndarray, slots: np.ndarray, count: np.ndarray, step: np.ndarray, slack: np.ndarray
+    points: np.ndarray, load: np.ndarray, slots: np.ndarray, count: np.ndarray, interval: np.ndarray, slack: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each hour's mean, and whether it is partial. The first three arrays are by reading, and the rest by hour."""
     good, length = ~np.isnan(load), len(count)
     good_count = np.bincount(slots[good], minlength=length)
-    # A reading covers a step, or the time to the next where that is about a step: some meters drift.
-    covers, to_next = step[slots], points[1:] - points[:-1]
-    np.copyto(covers[:-1], to_next, where=(slots[1:] == slots[:-1]) & (to_next <= (step + slack)[slots[1:]]))
+    # A reading covers an interval, or the time to the next where that is about an interval: some meters drift.
+    covers, to_next = interval[slots], points[1:] - points[:-1]
+    np.copyto(covers[:-1], to_next, where=(slots[1:] == slots[:-1]) & (to_next <= (interval + slack)[slots[1:]]))
     missing = HOUR - np.bincount(slots, covers * good, length)
-    lacks_a_reading = (missing >= step - slack) | (good_count < count)
-    partial = (count > 0) & np.where(step < MINUTE, missing >= _MISSING_SECONDS, lacks_a_reading)
+    lacks_a_reading = (missing >= interval - slack) | (good_count < count)
+    partial = (count > 0) & np.where(interval < MINUTE, missing >= _MISSING_SECONDS, lacks_a_reading)
     return ratio(np.bincount(slots[good], load[good], length), good_count), partial
 
 
@@ -93,21 +94,21 @@ def needs_holding(readings: Placed, own: slice, slots: np.ndarray, spacing: Spac
         with_previous = readings.points[max(own.start - 1, 0) : own.stop]
         spacings = with_previous[1:] - with_previous[:-1]
         ends_in = slots[len(slots) - len(spacings) :]
-        by_time[ends_in[spacings < (spacing.step - 2 * tolerance(spacing.step))[ends_in]]] = True
+        by_time[ends_in[spacings < (spacing.interval - 2 * tolerance(spacing.interval))[ends_in]]] = True
     return by_time
 
 
 def regular_spans(
-    points: np.ndarray, load: np.ndarray, step: np.ndarray, hour_begins: np.ndarray, metering: Metering
+    points: np.ndarray, load: np.ndarray, interval: np.ndarray, hour_begins: np.ndarray, metering: Metering
 ) -> Spans:
     """Each reading's interval, as far as it lies in the reading's own hour."""
-    begin = points - step if metering.lead else points
-    return Spans(np.maximum(begin, hour_begins), np.minimum(begin + step, hour_begins + HOUR), load)
+    begin = points - interval if metering.lead else points
+    return Spans(np.maximum(begin, hour_begins), np.minimum(begin + interval, hour_begins + HOUR), load)
 
 
 def held_spans(readings: Placed, edges: np.ndarray, spacing: Spacing, by_time: np.ndarray, metering: Metering) -> Spans:
     """In the hours, or steps, that go `by_time`, each reading stands until the next. A bad one has no load."""
-    points, hold = readings.points, np.where(spacing.regular, spacing.step, metering.longest_hold) * by_time
+    points, hold = readings.points, np.where(spacing.regular, spacing.interval, metering.longest_hold) * by_time
     cuts = np.sort(np.concatenate([edges, points[(points > edges[0]) & (points < edges[-1])]]))
     begin, end = cuts[:-1], cuts[1:]
     latest = points.searchsorted(begin, "right")  # counted from 1; 0 is before the first reading

@@ -18,8 +18,8 @@ def judge_and_place(
     table: ReadingTable, earlier: np.ndarray, metering: Metering, edges: np.ndarray
 ) -> tuple[Spacing, Placed, np.ndarray]:
     """Each period's spacing, the readings that stand, and each period's weather."""
-    spacing, row_step, row_regular = _judge(table, earlier, metering, edges)
-    return spacing, *_place(table, row_step, row_regular, metering, edges)
+    spacing, row_interval, row_regular = _judge(table, earlier, metering, edges)
+    return spacing, *_place(table, row_interval, row_regular, metering, edges)
 
 
 def reach(readings: Placed, edges: np.ndarray, spacing: Spacing, metering: Metering) -> tuple[int, int]:
@@ -31,7 +31,7 @@ def reach(readings: Placed, edges: np.ndarray, spacing: Spacing, metering: Meter
     if last < 0 or (begins := int(readings.starts[last])) < edges[0]:
         return NOTHING_CLOSED, 0
     period, point = (begins - edges.item(0)) // (edges.item(1) - edges.item(0)), int(readings.points[last])
-    interval = int(spacing.step[period]) if spacing.regular[period] else 0
+    interval = int(spacing.interval[period]) if spacing.regular[period] else 0
     covers_until = point if metering.lead else point + min(interval, metering.interval or interval)
     return min(covers_until, metering.calendar.start_of(metering.calendar.hour_of(begins) + 1)), interval
 
@@ -39,7 +39,7 @@ def reach(readings: Placed, edges: np.ndarray, spacing: Spacing, metering: Meter
 def _judge(
     table: ReadingTable, earlier: np.ndarray, metering: Metering, edges: np.ndarray
 ) -> tuple[Spacing, np.ndarray, np.ndarray]:
-    """The spacing in each period, and the step and the regularity that hold for each row."""
+    """The spacing in each period, and the interval and the regularity that hold for each row."""
     times = np.concatenate([earlier, table.times[table.is_reading]])
     count, seconds, first_stamp = len(edges) - 1, edges.item(1) - edges.item(0), edges.item(0) + metering.lead
     row_periods = (table.times - (first_stamp - JITTER * metering.counter)) // seconds
@@ -50,22 +50,22 @@ def _judge(
     ends = np.arange(first + 1, last + 2) * seconds + (first_stamp - JITTER)
     if metering.counter and len(times):  # its first reading closes the period before, and must be placed at once
         ends = times[np.minimum(times.searchsorted(ends - seconds), len(times) - 1)] + 1
-    step, regular, lately_uneven = judge_spacing(times, ends, metering)
+    interval, regular, lately_uneven = judge_spacing(times, ends, metering)
     asked, rows = slice(-first, count - first), row_periods - first
-    return Spacing(step[asked], regular[asked], lately_uneven[asked]), step[rows], regular[rows]
+    return Spacing(interval[asked], regular[asked], lately_uneven[asked]), interval[rows], regular[rows]
 
 
 def _place(
-    table: ReadingTable, step: np.ndarray, regular: np.ndarray, metering: Metering, edges: np.ndarray
+    table: ReadingTable, interval: np.ndarray, regular: np.ndarray, metering: Metering, edges: np.ndarray
 ) -> tuple[Placed, np.ndarray]:
-    points = starts = nearest_points(table.times, np.where(regular, step, 1))
+    points = starts = nearest_points(table.times, np.where(regular, interval, 1))
     stands, weather = table.is_reading, table.weather
     if points is not table.times:  # some were moved
         points = starts = np.maximum.accumulate(points)
         stands = _standing(table, points)
         weather = np.where((table.is_reading & ~stands)[:, None], np.nan, weather)
     if metering.lead:
-        starts = np.maximum.accumulate(points - regular * np.minimum(step, metering.lead))
+        starts = np.maximum.accumulate(points - regular * np.minimum(interval, metering.lead))
 
     inside = slice(starts.searchsorted(edges[0]), starts.searchsorted(edges[-1]))
     periods = (starts[inside] - edges[0]) // (edges[1] - edges[0])

@@ -124,7 +124,7 @@ def hours_of(
     if metering.counter:
         loads, known_until = counted(readings, bounds, edges, metering)
         read_until = NOTHING_CLOSED if known_until is None else known_until
-        interval = spacing.step.item(-1) if known_until is not None and spacing.regular[-1] else 0
+        interval = spacing.interval.item(-1) if known_until is not None and spacing.regular[-1] else 0
         first_open = min(metering.calendar.hour_of(read_until), stop)
         newest = np.minimum(bounds[1:], len(readings.stamps) - 1)
         held = uneven = np.zeros(length, bool)

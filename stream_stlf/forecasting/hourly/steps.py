@@ -25,11 +25,11 @@ def averaged_steps(
     own = slice(*readings.starts.searchsorted(edges[[0, -1]]).tolist())
     slots = (readings.starts[own] - begins) // seconds
     by_time = needs_holding(readings, own, slots, spacing, metering)
-    too_coarse = spacing.regular & (spacing.step > seconds)
+    too_coarse = spacing.regular & (spacing.interval > seconds)
 
     # A reading may reach into the next step, as one of 10 minutes does at a step of 15, but not into another hour.
     load = np.where((spacing.regular & ~too_coarse)[slots], readings.load[own], np.nan)
-    spans = regular_spans(readings.points[own], load, spacing.step[slots], hour_edges[slots // parts], metering)
+    spans = regular_spans(readings.points[own], load, spacing.interval[slots], hour_edges[slots // parts], metering)
     steps = _means(spans, edges)
     if np.count_nonzero(by_time):
         steps = np.where(by_time, _means(held_spans(readings, edges, spacing, by_time, metering), edges), steps)

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from stream_stlf.forecasting.hourly.metering import HOUR, JITTER
-from stream_stlf.forecasting.hourly.spacing import STEP_SPACINGS, farthest_reach
+from stream_stlf.forecasting.hourly.spacing import INTERVAL_SPACINGS, farthest_reach
 from stream_stlf.service.recording.hours import Hour, StoredHours
 
 
@@ -25,7 +25,7 @@ def may_close_an_hour(stored: StoredHours, new_times: list[int], previous: int, 
         return closed is None or metering.hour_of((stored.record.last_reading or 0) + JITTER) > closed + 1
     if previous + HOUR - 2 * JITTER <= max(new_times) <= now:  # as nearly every hourly reading does
         return True
-    latest = stored.latest_times(STEP_SPACINGS + 1, _first_time_ahead(stored, now))
+    latest = stored.latest_times(INTERVAL_SPACINGS + 1, _first_time_ahead(stored, now))
     if not latest:
         return False
     hour = metering.hour_of(latest[-1])
