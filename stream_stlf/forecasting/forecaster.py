@@ -13,7 +13,6 @@ from stream_stlf.forecasting.blending.members import MEMBERS
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.bounds import bounded, within_natural_bounds
 from stream_stlf.forecasting.calendar import Calendar
-from stream_stlf.forecasting.cleaning.gaps import fill
 from stream_stlf.forecasting.compatibility import FREE_SETTINGS, REFIT_SETTINGS, OutdatedState, fingerprint
 from stream_stlf.forecasting.drift import Drift
 from stream_stlf.forecasting.history import CAPACITY, History, plausible_weather
@@ -23,6 +22,7 @@ from stream_stlf.forecasting.issuing import Modelled, issue, model, summarised
 from stream_stlf.forecasting.memory import Memory
 from stream_stlf.forecasting.presets import blended_names, check_settings, recipe_for
 from stream_stlf.forecasting.refit import RefitJob, RefitResult, run_refit
+from stream_stlf.forecasting.scratch import pass_silent_hours, reviewed
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.state import flatten, unflatten
 from stream_stlf.forecasting.subhourly import SPARE_HOURS, StepAccuracy, StepForecast, StepLayer, plain_steps
@@ -126,7 +126,7 @@ class Forecaster:
         first one is what is scored, so later numbers are not changed by it.
         """
         self._latest()
-        scratch = self._reviewed()
+        scratch = reviewed(self.memory, self.settings)
         ahead = scratch.weather_ahead if weather is None else plausible_weather(weather[1 : 1 + HORIZONS])
         if scratch.week and weather is not None:
             scratch.week.weather.take(scratch.history, scratch.weather_intake, weather, None)
@@ -139,20 +139,12 @@ class Forecaster:
         self, hour: int, weather: np.ndarray | None = None, forecast: WeatherForecast | None = None
     ) -> Forecast:
         """A forecast from a later hour that has had no reading. It changes nothing."""
-        origin, scratch = self._latest().origin, self._reviewed()
+        self._latest()
+        scratch = reviewed(self.memory, self.settings)
         history = scratch.history
         latest, blend, _ = self._model(scratch, self._window(history, scratch.weather_ahead))
-        history.extend_to(hour)
-        foreseen = min(hour - origin, HORIZONS)
-        if origin in history:
-            history.load[history.slots(origin + 1, origin + 1 + foreseen)] = blend.load[:foreseen]
-        fill(history, self.calendar, origin + 1 + foreseen, hour + 1)
-        sent, weather = weather, scratch.weather_intake.take(history, weather, forecast)
-        if weather is not None:
-            history.record_weather(hour, weather[:1])
-        if scratch.week:
-            scratch.week.weather.take(history, scratch.weather_intake, sent, forecast)
-        window = self._window(history, None if weather is None else plausible_weather(weather[1:]))
+        pass_silent_hours(scratch, self.calendar, blend.load, hour, weather, forecast)
+        window = self._window(history, scratch.weather_ahead)
         stale = no_surer_than(self._model(scratch, window).forecast, latest)
         return issue(within_natural_bounds(stale, history, self.settings), scratch, self.settings, "silent")
 
@@ -334,13 +326,6 @@ class Forecaster:
     def _plan_steps_again(self, history: History) -> None:
         if self.memory.steps:
             self.memory.steps.plan_again(self._latest(), history, self.events, self.settings)
-
-    def _reviewed(self) -> Memory:
-        """A copy of the memory that has taken in the corrections and events which wait for the next hour."""
-        scratch = self.memory.scratch_copy()
-        if wrong := scratch.cleaner.review(scratch.history, self.calendar, self.settings.screening):
-            scratch.repair(wrong)
-        return scratch
 
     def _window(self, history: History, weather_ahead: np.ndarray | None) -> Window:
         return Window.of(history, self.calendar, LOOKBACK, _NO_WEATHER if weather_ahead is None else weather_ahead)

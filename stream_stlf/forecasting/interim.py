@@ -176,7 +176,7 @@ class Interim:
 def _expect(load: np.ndarray, origin: int, real: Forecast | None, hours: int) -> tuple[np.ndarray, np.ndarray]:
     """The load expected in the 48 hours up to the origin and the `hours` after it, and its quantiles' offsets."""
     ahead = 24 * math.ceil(hours / 24)
-    usual = _usual_week(load, ahead)
+    usual = usual_week(load, ahead)
     departure = np.concatenate([load[-_PAST:], np.full(ahead, np.nan)]) - usual
     leads = np.arange(_PAST + ahead) + origin - _PAST - (origin - WEEK if real is None else real.origin)  # from 0
     reach = HORIZONS if real is None else len(real.load)
@@ -214,7 +214,7 @@ def _keeping_zeros(forecast: Forecast, load: np.ndarray, expected: np.ndarray) -
     return clipped(forecast, -room if negative else 0, 0 if negative else room)
 
 
-def _usual_week(load: np.ndarray, ahead: int) -> np.ndarray:
+def usual_week(load: np.ndarray, ahead: int) -> np.ndarray:
     """For the same hours as `_expect`: the median of that hour in the last three weeks, or else in the last days."""
     hours = np.arange(HOURS - _PAST, HOURS + ahead)
     by_week = _median_of_known(load[hours - WEEK * np.arange(1, 4)[:, None]])
