@@ -19,6 +19,7 @@ from stream_stlf.service.engine.publisher import Publisher
 from stream_stlf.service.engine.states import QUIET_SECONDS
 from stream_stlf.service.engine.workers import Workers
 from stream_stlf.service.monitoring.metrics import Metrics
+from stream_stlf.service.monitoring.refused import RefusedLog
 from stream_stlf.service.mqtt import Incoming
 from stream_stlf.service.mqtt.daemon_link import DaemonLink
 from stream_stlf.service.recording.admission import Admission, DecodedMessage, Receipt
@@ -55,6 +56,8 @@ class Engine:
         self.held: list[Incoming] = []  # received, and not acknowledged because the store cannot take them
         self.heartbeat = time.monotonic()
         self.weather_issued = store.weather_forecasts.newest_issues()  # replaced whole, since other threads read it
+        self.weather_received: float | None = None  # by the clock
+        self.refused = RefusedLog()
         self.failure: Exception | None = None
         self.ended = threading.Event()
         self._retry_after = self._weather_look_after = 0.0
@@ -168,6 +171,10 @@ class Engine:
     def _take_up(self, receipt: Receipt) -> None:
         for rejection in receipt.rejections:
             self.publisher.reject(rejection)
+        if receipt.rejections:
+            self.refused.add(receipt.rejections, self._clock())
+        if receipt.messages["weather"]:
+            self.weather_received = self._clock()
         self.fleet.update(receipt.records.values())
         self._metrics.readings_stored(receipt.readings)
         for kind in receipt.messages.elements():

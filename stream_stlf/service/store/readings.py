@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,12 @@ class Quality(IntEnum):
     BAD = 1
     ESTIMATED = 2  # a member's reading is missing or bad
     ROUGH = 3  # so much of its hour is estimated that the hour is partial
+
+
+class GoodReading(NamedTuple):
+    time: int
+    load: float
+    arrival: int
 
 
 class Readings:
@@ -58,6 +65,12 @@ class Readings:
         """Up to `count` stamps, the newest first."""
         query = "SELECT time FROM readings WHERE series = ? AND time < ? ORDER BY time DESC LIMIT ?"
         return [time for (time,) in self._db.execute(query, (series, time, count))]
+
+    def newest_good(self, series: int, after: int, before: int, count: int) -> list[GoodReading]:
+        """Up to `count` readings between these times that are not marked bad, the newest first."""
+        good = f"bad != {Quality.BAD.value} AND load NOT NULL"
+        query = f"SELECT time, load, arrival FROM readings WHERE {_IN_SPAN} AND {good} ORDER BY time DESC LIMIT ?"
+        return list(map(GoodReading._make, self._db.execute(query, (series, after + 1, before, count))))
 
     def times_from(self, series: int, time: int, count: int) -> list[int]:
         """Up to `count` stamps, the oldest first."""
