@@ -285,13 +285,31 @@ def test_a_longer_dropout_is_no_load_of_zero_and_no_spike():
     assert_load(series, [40] * 5 + [nan] * 2 + [40] * 23)
 
 
+@pytest.mark.parametrize("zeros", [[0], [0, 10, 11, 20, 21]], ids=["once", "and twice more that day"])
+def test_a_false_zero_at_the_start_is_no_spike(zeros):
+    series = counted(np.where(np.isin(np.arange(61), zeros), 0, TOTALS + 28_000))
+    assert series.partial[0] and series.load[0] == 40 == np.nanmin(series.load) == np.nanmax(series.load)
+
+
+def test_nor_is_the_end_of_a_dropout_of_over_a_day():
+    minutes = np.arange(0, 40 * 60, 60)
+    totals = np.where((minutes > 120) & (minutes < 35 * 60), 0, 28_000 + minutes)
+    assert np.nanmax(hours(minutes, totals, counter=True).load) == 60
+
+
+def test_a_rise_from_an_opening_zero_closes_no_hour_until_the_next_total_shows_what_it_is():
+    assert len(hours([0, 60], [0, 28_000], closed_only=True, counter=True)) == 0
+    assert_load(hours([0, 60, 120], [0, 28_000, 28_040], closed_only=True, counter=True), [nan, 40])
+    assert_load(hours([0, 60, 120], [0, 30, 70], closed_only=True, counter=True), [30, 40])
+
+
 def test_a_zero_closes_no_hour_until_the_next_total_shows_what_it_is():
     assert len(hours([0, 30, 60], [100, 110, 0], closed_only=True, counter=True)) == 0
     assert_load(hours([0, 30, 60, 90], [100, 110, 0, 130], closed_only=True, counter=True), [20])
 
 
 def test_energy_is_not_spread_over_more_than_the_hold():
-    minutes, totals = [0, 60, 240, 300], [0, 10, 70, 80]
+    minutes, totals = [0, 60, 240, 300], [100, 110, 170, 180]
     assert_load(hours(minutes, totals, counter=True), [10, nan, nan, nan, 10])
     assert_load(hours(minutes, totals, counter=True, hold=10800), [10, 20, 20, 20, 10])
 

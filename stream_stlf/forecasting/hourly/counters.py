@@ -28,12 +28,29 @@ def counted_spans(times: np.ndarray, totals: np.ndarray, metering: Metering) -> 
     measured = (totals[1:] - totals[:-1]) * (HOUR / (end - begin))
     load = np.where(end - begin <= metering.longest_hold + 2 * JITTER, measured, np.nan)
 
-    def recent_loads(span: int) -> np.ndarray:
-        recent = measured[end.searchsorted(times[span] - LOOKBACK) : span]
+    # The zero may be a dropout's, and the rise from it the whole total. So it is no yardstick for other spans.
+    from_zero = np.flatnonzero((totals[:-1] == 0) & (load > 0)).tolist()
+    yardsticks = np.where(totals[:-1] == 0, np.nan, measured)
+    believed = len(load)
+
+    def recent_loads(span: int, loads: np.ndarray = yardsticks) -> np.ndarray:
+        recent = loads[end.searchsorted(times[span] - LOOKBACK) : span]
         return recent[recent > 0]
 
+    if from_zero:
+        unbroken = np.where(np.isnan(load), np.nan, yardsticks)  # a gap may begin before the readings given here do
+        for span in from_zero:
+            if len(recent := recent_loads(span, unbroken)):
+                yardstick = recent.max()
+            elif span + 1 == len(load):
+                believed, yardstick = span, 0.0  # the next total will tell
+            else:
+                yardstick = load[span + 1] if end[span + 1] < _deadline(begin.item(span), metering) else 0.0
+            if not load[span] <= _LEAP * yardstick:
+                load[span] = np.nan
+
     # The load just before is a quick first test: only what leaps above it can leap above them all.
-    positive = np.flatnonzero(measured > 0)
+    positive = np.flatnonzero(yardsticks > 0)
     for span in positive[1:][measured[positive[1:]] > _LEAP * measured[positive[:-1]]].tolist():
         if len(recent := recent_loads(span)) and measured[span] > _LEAP * recent.max():
             load[span] = np.nan
@@ -46,7 +63,7 @@ def counted_spans(times: np.ndarray, totals: np.ndarray, metering: Metering) -> 
             # A meter that goes on reading zero has more likely dropped out than been reset under no load.
             following = slice(span + 1, end.searchsorted(end[span] + LOOKBACK))
             load[following][np.logical_and.accumulate(totals[1:][following] == 0)] = np.nan
-    return Spans(begin, end, load)
+    return Spans(begin[:believed], end[:believed], load[:believed])
 
 
 def only_rises(times: np.ndarray, load: np.ndarray) -> bool:
@@ -66,6 +83,12 @@ def _believed(times: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.nda
     before, after = np.concatenate([[0], totals])[:-1], np.concatenate([totals, [np.inf]])[1:]
     dropout = (totals == 0) & (before > 0) & (after >= before)
     return times[~dropout], totals[~dropout]
+
+
+def _deadline(time: int, metering: Metering) -> int:
+    """A reading from then on closes the hour of `time` whatever it says, so it can have no say in that hour."""
+    calendar = metering.calendar
+    return calendar.start_of(calendar.hour_of(time) + 1) + metering.longest_hold + JITTER
 
 
 def _across_a_fall(

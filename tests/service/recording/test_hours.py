@@ -138,6 +138,19 @@ def test_a_fault_in_closing_one_series_leaves_the_others(store, monkeypatch):
     assert list(records.values()) == store.series.all()
 
 
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize(("opening_total", "first_hours_load"), [(0, [40]), (28_000, [])], ids=["true", "false"])
+def test_a_counters_opening_zero_gives_no_spike_and_costs_no_hour_if_it_is_true(
+    store, minutes, opening_total, first_hours_load
+):
+    desk = Desk(store, defaults={"counter": True})
+    for minute in range(0, 181, minutes):
+        desk.read({"time": START + 60 * minute, "load": opening_total + minute * 40 / 60 if minute else 0})
+    observed = desk.entries()
+    assert [entry.load for entry in observed if not entry.partial] == [*first_hours_load, 40, 40]
+    assert not any(entry.load > 40 for entry in observed)
+
+
 def check_any_arrival(random, store):
     defaults = random_settings(random)
     metering, desk = metering_for(defaults), Desk(store, defaults=defaults)
