@@ -12,10 +12,9 @@ from stream_stlf.forecasting.values import HORIZONS, WEATHER
 
 
 class WeatherForecast(NamedTuple):
-    """What was forecast for some consecutive hours. Both arrays are (hours, 4), with NaN where nothing was."""
+    """What was forecast for some consecutive hours. Unlike weather with no time of issue, it is corrected."""
 
-    values: np.ndarray
-    issued: np.ndarray  # in seconds since 1970
+    values: np.ndarray  # (hours, 4), with NaN where nothing was forecast
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,16 @@ class IssuedWeather:
         if np.isnan(values).all():
             return None
         hours = calendar.hour_of(time) - start
-        issued = np.full((stop - start, len(WEATHER)), np.nan)
         if _is_one_row_an_hour(hours):  # as the store mostly gives them
-            means = issued.copy()
-            means[hours], issued[hours] = values, self.issued[rows, None] + 0 * values
-            return WeatherForecast(means, issued)
+            means = np.full((stop - start, len(WEATHER)), np.nan)
+            means[hours] = values
+            return WeatherForecast(means)
         standing = np.full_like(values, np.nan)
         for column in range(len(WEATHER)):
             known = np.flatnonzero(~np.isnan(values[:, column]))
             last = known[np.diff(time[known], append=math.inf) > 0]  # of each time's rows
             standing[last, column] = values[last, column]
-            np.fmax.at(issued[:, column], hours[last], self.issued[rows[last]])
-        return WeatherForecast(hourly_means(hours, standing, stop - start), issued)
+        return WeatherForecast(hourly_means(hours, standing, stop - start))
 
 
 def _is_one_row_an_hour(hours: np.ndarray) -> bool:

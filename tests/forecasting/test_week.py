@@ -140,7 +140,7 @@ def observed(at):
 
 
 def dated(values):
-    return WeatherForecast(values, np.zeros_like(values))
+    return WeatherForecast(values)
 
 
 def test_the_usual_weather_follows_the_time_of_year():

@@ -171,8 +171,8 @@ def _first_hours(
     if weather is not None and len(weather) > rows:
         weather = None if np.isnan(weather[:rows]).all() else weather[:rows]
     if forecast is not None and len(forecast.values) > rows:
-        values, issued = forecast.values[:rows], forecast.issued[:rows]
-        forecast = None if np.isnan(values).all() else WeatherForecast(values, issued)
+        values = forecast.values[:rows]
+        forecast = None if np.isnan(values).all() else WeatherForecast(values)
     return weather, forecast
 
 

@@ -98,9 +98,9 @@ def unpack_weather(packed: bytes) -> np.ndarray | None:
 
 
 def pack_forecast(forecast: WeatherForecast | None) -> bytes:
-    return b"" if forecast is None else pack_weather(np.concatenate(forecast))
+    return b"" if forecast is None else pack_weather(forecast.values)
 
 
 def unpack_forecast(packed: bytes) -> WeatherForecast | None:
-    both = unpack_weather(packed)
-    return None if both is None else WeatherForecast(*np.split(both, 2))
+    values = unpack_weather(packed)
+    return None if values is None else WeatherForecast(values)

@@ -37,7 +37,7 @@ class Site:
             weather[0] = observed[hour]
             forecast = None
             if issued is not None and not np.isnan(issued[span]).all():
-                forecast = WeatherForecast(issued[span], np.zeros_like(weather))
+                forecast = WeatherForecast(issued[span])
             self.history.extend_to(hour)
             self.seen.append(self.intake.take(self.history, weather, forecast))
             self.history.record_weather(hour, self.seen[-1][:1])

@@ -50,7 +50,7 @@ def test_an_hour_gets_each_value_from_the_latest_issue_that_has_arrived_and_its_
     assert desk.entries() == [first]  # a closed hour is not revised
     forecast, observed = unpack_forecast(first.forecast), unpack_weather(first.weather)
     np.testing.assert_array_equal(forecast.values[:5, :2].T, [[2, 2, 2, 1, np.nan], [80, 80, 80, 80, np.nan]])
-    np.testing.assert_array_equal((forecast.issued[2:4, :2] - START) / 3600, [[-6, -12], [-12, -12]])
+    assert len(first.forecast) == len(first.weather)  # nothing but the values is journalled
     assert observed[0, 0] == 7 and np.isnan(observed).sum() == observed.size - 1
 
     issue(desk, 5, range(3), temperature=4)  # it has arrived, though it was issued after the hour ended
