@@ -46,7 +46,7 @@ def model(
     history, regime = memory.history, memory.history.regimes.current
     made = predict(memory.models, window, wanted, memory.past_curve)
     present = np.array([names.index(name) for name in made])
-    predictions = np.array([prediction.load for prediction in made.values()])
+    predictions = np.array([prediction.load for prediction in made.values()], float)
     circumstances, natural = circumstances_of(window, made), natural_bounds(history, settings)
     took_part, fitted = tuple(made), list(made) != [NAIVE]
     blend = memory.blender.blend(present, predictions, circumstances, fitted, natural)

@@ -47,7 +47,7 @@ RISING = np.linspace(0, 20, RANGE_HOURS)
 
 def scales_of(load, odd_ending=None, last_weeks=RISING):
     """Below and above, for a series whose usual error is 1."""
-    intervals, ahead = Intervals(usual=np.ones(48), updates=np.full(48, 1e9)), np.resize(load, 48).astype(float)
+    intervals, ahead = Intervals(usual=np.ones(48), updates=np.full(48, 10**9)), np.resize(load, 48).astype(float)
     return intervals.scale(ahead, ahead[None], Circumstances(hours_after(0), ahead, None, 0, last_weeks, odd_ending))
 
 
@@ -116,7 +116,7 @@ def test_an_error_that_returns_at_one_hour_each_day_is_expected_at_that_hour():
 def test_the_ledger_gives_each_forecast_back_once_and_none_from_before_a_gap():
     ledger = Ledger.empty(1)
     for origin in (100, 101):
-        ledger.write(origin, np.full((1, 48), origin))
+        ledger.write(origin, np.full((1, 48), float(origin)))
     assert ledger.take(103, previous=101)[0, :4] == pytest.approx([np.nan, 101, 100, np.nan], nan_ok=True)
     assert np.isnan(ledger.take(102 + 48, previous=103)).all()
 

@@ -111,9 +111,7 @@ class Blender:
             self.combiner.update(hour_of_day, truth, said[_PREDICTIONS:], blend)
             self.intervals.update(hour_of_day, errors, said[_SCALE])
         if self.correction:
-            uncorrected = errors + said[_CORRECTION]
-            uncorrected[np.isnan(uncorrected)] = 0.0
-            self.correction.update(hour_of_day, uncorrected, self.intervals.usual)
+            self.correction.update(hour_of_day, errors + said[_CORRECTION], self.intervals.usual)
 
     def go_back_to(self, combiner: Combiner, intervals: Intervals, scorecard: Scorecard) -> None:
         """Take up these parts as they were at an earlier time. The count of scored hours only rises."""

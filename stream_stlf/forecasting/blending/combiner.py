@@ -9,20 +9,18 @@ from typing import Self
 
 import numpy as np
 
+from stream_stlf.forecasting.blending.horizons import HOURS_APART, STEPS
+from stream_stlf.forecasting.compiled import Doubles, Doubles2D, Indices, Singles2D, Singles3D, compiled, vectorised
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS
 
-_STEPS = np.arange(HORIZONS)
-_HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
-# How far an hour's evidence counts at each other.
-_SHARING = (0.005 + 0.06 * 0.6**_HOURS_APART).astype(np.float32)[:, :, None]
-_KEPT = 0.5 ** (1 / (24 * 30))  # of the evidence, per hour
-_LEAST_EVIDENCE, _MOST_EVIDENCE = -3.5, 2.0  # so that a predictor that mends is soon believed again
+_SHARING = (0.005 + 0.06 * 0.6**HOURS_APART).astype(np.float32)  # how far an hour's evidence counts at each other
+_KEPT = np.float32(0.5 ** (1 / (24 * 30)))  # of the evidence, per hour
+_LEAST_EVIDENCE, _MOST_EVIDENCE = np.float32(-3.5), np.float32(2)  # so that a predictor that mends is soon believed
+_LARGEST_GAIN, _LARGEST_EXCESS, _LARGEST_AS_PRINTED = 3.0, 5.0, 1e6  # that one hour can show
 _RECORD_WEIGHT, _WORST_RECORD = 10.0, 0.5  # a record counts as that many hours' likelihood
-_MEMORY_HOURS = 336
-# By the count of updates: plain means at first, then ones that forget. A record starts as if from a day at the blend's.
-_SCALE_RATES = 1 / np.arange(_MEMORY_HOURS + 1).clip(min=1)
-_RECORD_RATES = _SCALE_RATES[24:]
+_MEMORY_HOURS = 336  # means are plain at first, and from then on forget
+_RECORD_START = 24  # a record starts as if from that many hours at the blend's
 _FLOOR = 0.005  # of the weight, shared out by the priors, so that no predictor dies for good
 
 
@@ -48,43 +46,89 @@ class Combiner:
             np.zeros(HORIZONS, int),
         )
 
-    def weights(self, hours_of_day: np.ndarray, present: np.ndarray, steps: np.ndarray = _STEPS) -> np.ndarray:
+    def weights(self, hours_of_day: np.ndarray, present: np.ndarray, steps: np.ndarray = STEPS) -> np.ndarray:
         """The posterior over the predictors at the indices `present`, for the horizons `steps` + 1."""
-        evidence = self.evidence[hours_of_day, :, steps].T - _RECORD_WEIGHT * self.record.take(steps, axis=1)
-        evidence, priors = evidence.take(present, axis=0), self.priors.take(present)
-        if self.printed:  # its evidence has no bound, and could overflow
-            evidence -= evidence.max(axis=0)
-        odds, floor = np.exp(evidence), 0.0 if self.printed else _FLOOR
-        return priors[:, None] * (odds * ((1 - floor) / priors.dot(odds)) + floor / sum(priors.tolist()))
+        floor = 0.0 if self.printed else _FLOOR
+        return _posterior(self.evidence, self.record, self.priors, floor, present, hours_of_day, steps)
 
     def update(self, hour_of_day: int, actual: float, predictions: np.ndarray, blend: np.ndarray) -> None:
         """Apply Bayes' rule to what was forecast for one hour. `blend` is NaN for a horizon with nothing to learn."""
-        error, errors, scored = actual - blend, actual - predictions, np.isfinite(blend)
-        size = error**2 if self.printed else np.abs(error)
-        self.updates += scored
-        _move(self.error_scale, size, _SCALE_RATES.take(self.updates, mode="clip"), scored)
-        scale = self.error_scale + 1e-30
         if self.printed:
-            self.evidence[hour_of_day] += _against_blend(0.5 * (size - errors**2) / scale, 1e6)  # equations (7) and (8)
-            return
-        # The Laplace log likelihood gained by moving the blend a little toward each predictor. Judging each predictor
-        # alone would find the best one; this finds the best blend.
-        gain = _against_blend((error - errors) * (np.sign(error) / scale), 3.0)
-        # That evidence is noisy for a predictor far from the blend. Its own likelihood settles such a case sooner.
-        excess = _against_blend((np.abs(errors) - size) / scale, 5.0)
-        _move(self.record, excess, _RECORD_RATES.take(self.updates, mode="clip"), scored)
-        np.minimum(self.record, _WORST_RECORD, out=self.record)
-        evidence = self.evidence.reshape(24, -1)
-        evidence *= _KEPT
-        evidence += _SHARING[hour_of_day].dot(gain.astype(np.float32).reshape(1, -1))
-        evidence.clip(_LEAST_EVIDENCE, _MOST_EVIDENCE, out=evidence)
+            self._update_as_printed(hour_of_day, actual - predictions, actual - blend)
+        else:
+            gains = _judge(self.record, self.error_scale, self.updates, actual, predictions, blend)
+            _add_evidence(self.evidence, hour_of_day, gains)
+
+    def _update_as_printed(self, hour_of_day: int, errors: np.ndarray, of_blend: np.ndarray) -> None:
+        scored = np.isfinite(of_blend)
+        self.updates += scored
+        self.error_scale[scored] += (of_blend**2 - self.error_scale)[scored] / self.updates[scored].clip(
+            1, _MEMORY_HOURS
+        )
+        evidence = 0.5 * (of_blend**2 - errors**2) / (self.error_scale + 1e-30)  # equations (7) and (8)
+        self.evidence[hour_of_day] += np.nan_to_num(evidence).clip(-_LARGEST_AS_PRINTED, _LARGEST_AS_PRINTED)
 
 
-def _move(mean: np.ndarray, toward: np.ndarray, rates: np.ndarray, where: np.ndarray) -> None:
-    np.add(mean, (toward - mean) * rates, out=mean, where=where)
+@compiled
+def _posterior(
+    evidence: Singles3D,
+    record: Doubles2D,
+    priors: Doubles,
+    floor: float,
+    present: Indices,
+    hours_of_day: Indices,
+    steps: Indices,
+) -> np.ndarray:
+    weights, log_odds = np.empty((len(present), len(steps))), np.empty(len(present))
+    for at in range(len(steps)):
+        best, all_odds, all_priors = -np.inf, 0.0, 0.0
+        for row, predictor in enumerate(present):
+            log_odds[row] = evidence[hours_of_day[at], predictor, steps[at]]
+            log_odds[row] -= _RECORD_WEIGHT * record[predictor, steps[at]]
+            best = max(best, log_odds[row])
+        for row, predictor in enumerate(present):
+            weights[row, at] = priors[predictor] * np.exp(log_odds[row] - best)  # the printed evidence could overflow
+            all_odds += weights[row, at]
+            all_priors += priors[predictor]
+        for row, predictor in enumerate(present):
+            weights[row, at] = (1 - floor) * weights[row, at] / all_odds + floor * priors[predictor] / all_priors
+    return weights
 
 
-def _against_blend(evidence: np.ndarray, limit: float) -> np.ndarray:
-    """A predictor that took no part is taken to have done as well as the blend."""
-    evidence[np.isnan(evidence)] = 0.0
-    return evidence.clip(-limit, limit, out=evidence)
+@compiled
+def _judge(
+    record: Doubles2D, error_scale: Doubles, updates: Indices, actual: float, predictions: Doubles2D, blend: Doubles
+) -> np.ndarray:
+    """Bring the records up to date, and return the hour's evidence for each predictor."""
+    gains = np.zeros(predictions.shape, np.float32)
+    for step in range(len(blend)):
+        if not np.isfinite(blend[step]):
+            continue
+        error = actual - blend[step]
+        updates[step] += 1
+        error_scale[step] += (abs(error) - error_scale[step]) / min(updates[step], _MEMORY_HOURS)
+        scale, record_hours = error_scale[step] + 1e-30, min(_RECORD_START + updates[step], _MEMORY_HOURS)
+        for predictor in range(len(predictions)):
+            own_error = actual - predictions[predictor, step]
+            if np.isnan(own_error):  # one that took no part is taken to have done as well as the blend
+                own_error = error
+            # The Laplace log likelihood gained by moving the blend a little toward this predictor. Judging each
+            # predictor alone would find the best one; this finds the best blend.
+            gain = (error - own_error) * np.sign(error) / scale
+            gains[predictor, step] = min(max(gain, -_LARGEST_GAIN), _LARGEST_GAIN)
+            # That evidence is noisy for a predictor far from the blend. Its own likelihood settles such a case sooner.
+            excess = min(max((abs(own_error) - abs(error)) / scale, -_LARGEST_EXCESS), _LARGEST_EXCESS)
+            so_far = record[predictor, step]
+            record[predictor, step] = min(so_far + (excess - so_far) / record_hours, _WORST_RECORD)
+    return gains
+
+
+@vectorised
+def _add_evidence(evidence: Singles3D, hour_of_day: int, gains: Singles2D) -> None:
+    hours, predictors, steps = evidence.shape
+    for hour in range(hours):
+        share = _SHARING[hour_of_day, hour]
+        for predictor in range(predictors):
+            for step in range(steps):
+                total = _KEPT * evidence[hour, predictor, step] + share * gains[predictor, step]
+                evidence[hour, predictor, step] = min(max(total, _LEAST_EVIDENCE), _MOST_EVIDENCE)

@@ -1,11 +1,11 @@
 """The forecasts whose hours have not come yet, kept until they can be scored."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Doubles2D, Singles2D, compiled
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS
 
@@ -25,22 +25,27 @@ class Ledger:
 
     def write(self, origin: int, values: np.ndarray) -> None:
         """Keep (values, horizons) about the hours after `origin`, in the rows that taking `origin` has freed."""
-        self.entries[_rows(origin, self.first, self.last)] = values.T
+        _exchange(self.entries, self.first, origin, values)
 
     def clear(self) -> None:
         self.entries[:] = np.nan
 
     def take(self, hour: int, previous: int) -> np.ndarray:
         """Remove and return what was said of `hour`, by horizon. The hours since `previous` go unscored."""
+        nothing = np.full((self.entries.shape[1], self.last + 1 - self.first), np.nan)
         for skipped in range(previous + 1, min(hour, previous + 1 + self.last)):
-            self.entries[_rows(skipped, self.first, self.last)] = np.nan
-        rows = _rows(hour, self.first, self.last)
-        said = self.entries.take(rows, axis=0).T.astype(float, order="C")
-        self.entries[rows] = np.nan
-        return said
+            _exchange(self.entries, self.first, skipped, nothing)
+        return _exchange(self.entries, self.first, hour, nothing)
 
 
-@lru_cache(maxsize=8)
-def _rows(hour: int, first: int, last: int) -> np.ndarray:
-    waits = np.arange(first, last + 1)
-    return np.cumsum(waits) - waits + hour % waits
+@compiled
+def _exchange(entries: Singles2D, first: int, hour: int, new: Doubles2D) -> np.ndarray:
+    """Put `new`, (values, horizons from `first`), into each ring's row for `hour`, and return what was there."""
+    old, ring_start = np.empty(new.shape), 0
+    for step in range(new.shape[1]):
+        horizon = first + step
+        row = ring_start + hour % horizon
+        for value in range(len(new)):
+            old[value, step], entries[row, value] = entries[row, value], new[value, step]
+        ring_start += horizon
+    return old

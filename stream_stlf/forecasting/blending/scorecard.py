@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Doubles, Doubles2D, compiled
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS, WEEK
 
 _KEPT = 1 - 1 / WEEK
+_HOURS, _ABSOLUTE_ERRORS, _ERRORS, _COVERED, _NAIVE_ERRORS = range(5)  # the rows of the sums
 
 
 @stored
@@ -29,13 +31,10 @@ class Scorecard:
         self, actual: float, blend: np.ndarray, lower: np.ndarray, upper: np.ndarray, naive: np.ndarray, after: int = 0
     ) -> None:
         """The arrays are for the horizons that follow `after`."""
-        error, horizons = actual - blend, slice(after, after + len(blend))
-        scored = np.isfinite(error)
-        values = np.array([scored, np.abs(error), error, (lower <= actual) & (actual <= upper), np.abs(actual - naive)])
-        sums = self._through(max(horizons.stop, self.sums.shape[1]))
-        np.copyto(sums[:, horizons], _KEPT * sums[:, horizons] + values, where=scored)
-        self.sums = sums
-        self.scored_hours += not after and bool(np.count_nonzero(scored))
+        if after + len(blend) > self.sums.shape[1]:
+            self.sums = self._through(after + len(blend))
+        any_scored = _add_hour(self.sums, after, actual, blend, lower, upper, naive)
+        self.scored_hours += any_scored and not after
 
     def scores(self, horizons: int = HORIZONS) -> np.ndarray:
         """MAE, bias, coverage and skill, by horizon. NaN before the first score, and skill where naive never errs."""
@@ -53,3 +52,23 @@ class Scorecard:
         sums = np.zeros((len(self.sums), horizon))
         sums[:, : self.sums.shape[1]] = self.sums[:, :horizon]
         return sums
+
+
+@compiled
+def _add_hour(
+    sums: Doubles2D, after: int, actual: float, blend: Doubles, lower: Doubles, upper: Doubles, naive: Doubles
+) -> bool:
+    """False if no horizon had a forecast."""
+    any_scored = False
+    for at in range(len(blend)):
+        error, step = actual - blend[at], after + at
+        if np.isfinite(error):
+            any_scored = True
+            for row in range(len(sums)):
+                sums[row, step] *= _KEPT
+            sums[_HOURS, step] += 1
+            sums[_ABSOLUTE_ERRORS, step] += abs(error)
+            sums[_ERRORS, step] += error
+            sums[_COVERED, step] += lower[at] <= actual <= upper[at]
+            sums[_NAIVE_ERRORS, step] += abs(actual - naive[at])
+    return any_scored
