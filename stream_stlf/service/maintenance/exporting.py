@@ -14,12 +14,15 @@ from typing import TextIO, TypeVar
 
 import numpy as np
 
+from stream_stlf.config import Config
 from stream_stlf.errors import InputError
 from stream_stlf.files.writer import CsvWriter
 from stream_stlf.forecasting.hourly import Row
 from stream_stlf.forecasting.hourly.metering import HOUR, JITTER, MINUTE
 from stream_stlf.forecasting.values import WEATHER
 from stream_stlf.messages import format_time
+from stream_stlf.service.maintenance.area_weather import with_area_weather
+from stream_stlf.service.recording.hours import metering_of
 from stream_stlf.service.store import SeriesRecord, Store
 from stream_stlf.service.store.archive import QUANTILE_COLUMNS, ArchivedForecast, ForecastTable
 from stream_stlf.service.store.queries import EARLIEST, LATEST
@@ -57,14 +60,19 @@ class Selection:
         return store.series.all() if self.series is None else [store.series.named(self.series)]
 
 
-def export_readings(store: Store, selection: Selection, out: TextIO) -> None:
+def export_readings(store: Store, selection: Selection, out: TextIO, areas_from: Config | None = None) -> None:
+    """As they were sent, unless a configuration is given to say whose past weather they are to have."""
     records = selection.records(store)
     writer = CsvWriter(out, _TIDY)
     for record in records:
         rows = _in_pages(partial(store.readings.between, record.id), selection)
         if record.made_from:
             rows = _by_the_hour_if_level(store, record, selection, rows)
-        _write_tidy(writer, record.name, _rivals_as_they_arrived(store, record, rows))
+        rows = _rivals_as_they_arrived(store, record, rows)
+        if areas_from is not None:
+            weather = _read_page(partial(store.weather.between, areas_from.area_of(record.name)))
+            rows = with_area_weather(rows, weather, metering_of(areas_from.for_series(record.name)))
+        _write_tidy(writer, record.name, rows)
 
 
 def export_quarantine(store: Store, selection: Selection, out: TextIO) -> None:
@@ -210,7 +218,7 @@ def _write_tidy(writer: CsvWriter, name: str, rows: Iterable[Row]) -> None:
     )
 
 
-EXPORTS = {
+EXPORTS: dict[str, Callable[[Store, Selection, TextIO], None]] = {
     "readings": export_readings,
     "forecasts": export_forecasts,
     "subhourly": export_step_forecasts,
