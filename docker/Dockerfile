@@ -13,7 +13,7 @@ RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin stream-stlf \
     && install -d -o stream-stlf /data
 COPY --from=build /opt/stream-stlf /opt/stream-stlf
 # HTTP is off loopback here, so the daemon wants a token: STLF_HTTP_TOKEN_FILE or STLF_HTTP_TOKEN.
-ENV PATH=/opt/stream-stlf/bin:$PATH STLF_DATA_DIR=/data STLF_HTTP=0.0.0.0:9470
+ENV PATH=/opt/stream-stlf/bin:$PATH STLF_DATA_DIR=/data STLF_HTTP=0.0.0.0:9470 NUMBA_CACHE_DIR=/data/compiled
 USER 10001
 WORKDIR /data
 VOLUME /data

@@ -13,6 +13,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_type
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_EITHER = "either precision"  # the kernel is compiled for both
 
 
 class Array(NamedTuple):
@@ -29,6 +30,9 @@ Singles = Annotated[np.ndarray, Array("float32", 1)]
 Singles2D = Annotated[np.ndarray, Array("float32", 2)]
 Singles3D = Annotated[np.ndarray, Array("float32", 3)]
 Indices = Annotated[np.ndarray, Array("int64", 1)]
+Indices2D = Annotated[np.ndarray, Array("int64", 2)]
+Reals = Annotated[np.ndarray, Array(_EITHER, 1)]
+Reals2D = Annotated[np.ndarray, Array(_EITHER, 2)]
 Booleans = Annotated[np.ndarray, Array("bool", 1)]
 
 KERNELS: list["Kernel"] = []
@@ -40,6 +44,7 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
         self.function = function
+        self.signatures: set[tuple[Any, ...]] = set()  # as annotated, once it is compiled
         self._options = {"error_model": "numpy", **options}  # a division by zero gives inf or NaN, as in numpy
         KERNELS.append(self)
 
@@ -61,15 +66,19 @@ class Kernel:
     def _compile(self, cache: bool) -> Any:
         import numba
 
-        def numba_type(hint: Any) -> Any:
+        def numba_type(hint: Any, precision: str) -> Any:
             if hint in (int, float, bool):
                 return numba.typeof(hint())
-            _, array = get_args(hint)
-            return numba.types.Array(numba.from_dtype(np.dtype(array.dtype)), array.dimensions, "C")
+            dtype, dimensions = get_args(hint)[1]
+            return numba.types.Array(
+                numba.from_dtype(np.dtype(precision if dtype == _EITHER else dtype)), dimensions, "C"
+            )
 
-        hints = get_type_hints(self.function, include_extras=True)
+        hints = [hint for name, hint in get_type_hints(self.function, include_extras=True).items() if name != "return"]
+        self.signatures = {tuple(numba_type(hint, each) for hint in hints) for each in ("float32", "float64")}
         dispatcher = numba.njit(cache=cache, **self._options)(self.function)
-        dispatcher.compile(tuple(numba_type(hint) for name, hint in hints.items() if name != "return"))
+        for signature in self.signatures:
+            dispatcher.compile(signature)
         return dispatcher
 
 

@@ -3,11 +3,12 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self, cast
+from typing import Annotated, Self, cast
 
 import numpy as np
 
 from stream_stlf.forecasting.calendar import SUNDAY
+from stream_stlf.forecasting.compiled import Array, vectorised
 from stream_stlf.forecasting.inputs.days import FACTS, facts
 from stream_stlf.forecasting.inputs.smoothing import smooth
 from stream_stlf.forecasting.learning.gaussian_process import SparseGP, climb_likelihood, spread_points
@@ -25,6 +26,8 @@ _NOISE_INFLATION = 2.0  # errors hang together for longer than that says
 _PRIOR_SCALE = 12.0  # long: the curve is near linear in an input until the data show a bend
 _CLOCK_SCALES = {"sine of 24 h": 1.5, "cosine of 24 h": 1.5, "sine of 12 h": 3.0, "cosine of 12 h": 3.0}
 _MIXING = np.array([1, 1000003, 998244353, 40503], np.int32)  # odd, so that any one change shows in a digest
+_Bits = Annotated[np.ndarray, Array("int32", 1)]
+_Bits2D = Annotated[np.ndarray, Array("int32", 2)]
 
 
 @stored
@@ -90,7 +93,7 @@ class LoadCurve:
         Hours that `past` holds are taken from it, and it is brought up to date.
         """
         settled = max(window.origin - LONGEST_INTERPOLATED, 0)
-        digests = _MIXING @ window.weather[:, :settled].view(np.int32) + window.times.label[:settled]
+        digests = _digests(window.weather.view(np.int32), window.times.label[:settled])
         identity = zlib.crc32(self.process.alpha.tobytes())
         known = past.unchanged(identity, window.start, digests)
         x = _points(window, self.conditions, signals, len(known))
@@ -123,8 +126,20 @@ class PastCurve:
 def _points(window: Window, conditions: tuple[str, ...], signals: Mapping[str, np.ndarray], first: int) -> np.ndarray:
     """(positions from `first`, conditions)"""
     calendar = facts(window).take(window.times.cell[first:], axis=1)
-    rows = [signals[name][first:] if name in signals else calendar[FACTS.index(name)] for name in conditions]
-    return np.array(rows, np.float32).T
+    points = np.empty((calendar.shape[1], len(conditions)), np.float32)
+    for column, name in enumerate(conditions):
+        points[:, column] = signals[name][first:] if name in signals else calendar[FACTS.index(name)]
+    return points
+
+
+@vectorised
+def _digests(weather_bits: _Bits2D, labels: _Bits) -> _Bits:
+    """One number for each labelled hour's weather and calendar."""
+    digests = labels.copy()
+    for variable in range(len(_MIXING)):
+        for hour in range(min(len(labels), weather_bits.shape[1])):
+            digests[hour] += _MIXING[variable] * weather_bits[variable, hour]
+    return digests
 
 
 def _level(values: np.ndarray) -> np.ndarray:

@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Singles, Singles2D, vectorised
 from stream_stlf.forecasting.inputs.catalogue import Available, View
 from stream_stlf.forecasting.inputs.curve import LoadCurve, PastCurve
 from stream_stlf.forecasting.inputs.days import CLOCK, SEASON
 from stream_stlf.forecasting.inputs.like_hours import median_day, outcome_of_like_hours
 from stream_stlf.forecasting.inputs.load_scale import LoadScale
 from stream_stlf.forecasting.inputs.profiles import PROFILES, day_weights, usual
-from stream_stlf.forecasting.inputs.smoothing import smooth
 from stream_stlf.forecasting.inputs.sun import Sun
 from stream_stlf.forecasting.inputs.table import Layout, Table, layout_for
 from stream_stlf.forecasting.inputs.weather import WeatherScale
@@ -24,6 +24,7 @@ from stream_stlf.forecasting.window import Window
 _HOURS_FOR_SEASONS = 5000  # in a shorter history the time of year is only a trend, which must not be extrapolated
 _HOURS_FOR_ENDINGS = 48  # in the last four weeks
 _SURPRISING = 1.5  # times the mean size of a step in the departure
+_STEP_SIZE_KEPT = 0.5 ** (1 / 72)  # of that mean, each hour
 _SMALLEST_SPREAD = 0.02
 _USUAL = PROFILES.index(usual)
 
@@ -106,17 +107,11 @@ class Encoder:
         else:
             values = np.array([self.load.encode(window.load), curve])
         departures = values - usual_of(values)
-        levels = np.array([values[0], curve, departures[0], departures[0] - departures[1]])
-        steps = np.zeros((len(levels), len(window) + 1), np.float32)
-        np.subtract(levels[:, 1:], levels[:, :-1], out=steps[:, 1:-1])
-        # A few odd hours bend a mean profile for weeks, so the steps that were surprises are averaged apart.
-        departure_steps = steps[2:, :-1]
-        bound = _SURPRISING * smooth(np.abs(departure_steps), 72)
-        surprises = departure_steps - np.minimum(np.maximum(departure_steps, -bound), bound)
         size = np.abs(departures[:1])
         spread = usual_of(size)[0] + _SMALLEST_SPREAD
-        curve_departure_steps = steps[2] - steps[3]
-        standings = np.tanh(levels[2:] / spread)
+        steps, departure_steps = _steps(values), _steps(departures)
+        surprises, in_spreads = _against_usual(departures[0], departures[1], spread)
+        standings = np.tanh(in_spreads)
         signals = {
             "load": values[0],
             "curve": curve,
@@ -128,10 +123,10 @@ class Encoder:
             "load step": steps[0, :-1],
             "next step": steps[0, 1:],
             "curve step": steps[1, :-1],
-            "departure step": departure_steps[0],
-            "next departure step": steps[2, 1:],
-            "curve departure step": curve_departure_steps[:-1],
-            "next curve departure step": curve_departure_steps[1:],
+            "departure step": departure_steps[0, :-1],
+            "next departure step": departure_steps[0, 1:],
+            "curve departure step": departure_steps[1, :-1],
+            "next curve departure step": departure_steps[1, 1:],
             "load surprise": surprises[0],
             "rest surprise": surprises[1],
         }
@@ -139,6 +134,37 @@ class Encoder:
             half = spread / 2
             signals |= {"ending": values[2], "odd ending": half * np.tanh(departures[2] / half)}
         return signals
+
+
+@vectorised
+def _steps(rows: Singles2D) -> Singles2D:
+    """(rows, hours + 1): the change into each hour, and out of the last. Both ends are 0."""
+    steps = np.zeros((len(rows), rows.shape[1] + 1), np.float32)
+    for row in range(len(rows)):
+        for hour in range(rows.shape[1] - 1):
+            steps[row, hour + 1] = rows[row, hour + 1] - rows[row, hour]
+    return steps
+
+
+@vectorised
+def _against_usual(departure: Singles, curve_departure: Singles, spread: Singles) -> tuple[Singles2D, Singles2D]:
+    """The surprises in the departure's steps, and the departure in spreads. Row 0 is the load's and row 1 the rest's.
+
+    A surprise is the part of a step that is far beyond the size of the last days' steps. A few odd hours bend a mean
+    profile for weeks, so they are averaged apart.
+    """
+    hours = len(departure)
+    surprises, in_spreads = np.empty((2, hours), np.float32), np.empty((2, hours), np.float32)
+    for row in range(2):
+        mean_size, before = 0.0, departure[0] - row * curve_departure[0]
+        for hour in range(hours):
+            value = departure[hour] - row * curve_departure[hour]
+            step, before = value - before, value
+            mean_size = _STEP_SIZE_KEPT * mean_size + (1 - _STEP_SIZE_KEPT) * abs(step)
+            bound = _SURPRISING * mean_size
+            surprises[row, hour] = step - min(max(step, -bound), bound)
+            in_spreads[row, hour] = value / spread[hour]
+    return surprises, in_spreads
 
 
 def _without_model(signals: dict[str, np.ndarray], first: int, stop: int) -> dict[str, np.ndarray]:

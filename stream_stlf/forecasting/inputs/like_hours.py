@@ -5,6 +5,7 @@ Days are counted as 24 hours, so after a clock change the earlier ones are an ho
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Indices, Singles, Singles2D, compiled
 from stream_stlf.forecasting.values import HORIZONS
 
 _DAYS = 28
@@ -14,26 +15,45 @@ _RELEVANCE = np.tile(np.array([0.4, 1, 0.4], np.float32), _DAYS)
 _CLOSE = 0.2  # in mean squared distances: nearer candidates count about alike
 _SMALLEST_SQUARE = 1e-4  # of an aspect that hardly varies, such as a solar park's step by night
 _MEDIAN_DAYS = 11
-_MEDIAN_HOURS_AGO = HORIZONS + 24 * np.arange(_MEDIAN_DAYS)  # known at every horizon
 
 
-def outcome_of_like_hours(states: np.ndarray, outcomes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+@compiled
+def outcome_of_like_hours(states: Singles2D, outcomes: Singles, positions: Indices) -> Singles:
     """For each position, the mean of `outcomes` (hours,) over earlier hours, weighted by how like it they were.
 
     `states` (aspects, hours) is what they are compared in. This finds what a regression cannot, such as that a battery
     which has begun to charge will go on, or that a load at its ceiling can only fall.
     """
-    earlier = positions[:, None] - _HOURS_AGO
-    squares = states.take(earlier, axis=1, mode="clip")
-    squares -= states.take(positions, axis=1)[..., None]
-    squares *= squares
-    squares /= np.add.reduce(squares, axis=2, keepdims=True) / len(_HOURS_AGO) + _SMALLEST_SQUARE
-    weights = (earlier >= 0) * _RELEVANCE / np.square(np.add.reduce(squares) + _CLOSE)
-    return np.vecdot(weights, outcomes.take(earlier, mode="clip")) / (np.add.reduce(weights, axis=1) + 1e-9)
+    candidates = len(_HOURS_AGO)
+    found, squares = np.empty(len(positions), np.float32), np.empty(candidates)
+    for number, position in enumerate(positions):
+        distances = np.zeros(candidates)
+        for aspect in range(len(states)):
+            mean_square = _SMALLEST_SQUARE
+            for each in range(candidates):
+                squares[each] = (states[aspect, max(position - _HOURS_AGO[each], 0)] - states[aspect, position]) ** 2
+                mean_square += squares[each] * (1 / candidates)
+            for each in range(candidates):
+                distances[each] += squares[each] / mean_square
+        total, weights = 0.0, 1e-9
+        for each in range(candidates):
+            if position >= _HOURS_AGO[each]:
+                weight = _RELEVANCE[each] / (distances[each] + _CLOSE) ** 2
+                total += weight * outcomes[position - _HOURS_AGO[each]]
+                weights += weight
+        found[number] = total / weights
+    return found
 
 
-def median_day(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+@compiled
+def median_day(values: Singles, positions: Indices) -> Singles:
     """For each position, the median at its hour on earlier days. A few odd days bend a mean, and not this."""
-    earlier = values.take(positions[:, None] - _MEDIAN_HOURS_AGO, mode="clip")
-    earlier.sort(axis=1)
-    return earlier[:, _MEDIAN_DAYS // 2]
+    medians, in_order = np.empty(len(positions), np.float32), np.empty(_MEDIAN_DAYS, np.float32)
+    for number, position in enumerate(positions):
+        for day in range(_MEDIAN_DAYS):
+            value = values[max(position - HORIZONS - 24 * day, 0)]  # known at every horizon
+            for place in range(day):  # it takes its place, and the larger ones move up
+                in_order[place], value = min(in_order[place], value), max(in_order[place], value)
+            in_order[day] = value
+        medians[number] = in_order[_MEDIAN_DAYS // 2]
+    return medians

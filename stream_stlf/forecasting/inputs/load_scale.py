@@ -1,16 +1,18 @@
 """Load in the units that the predictors work in."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Doubles, Reals, compiled
 from stream_stlf.forecasting.inputs.smoothing import smooth
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import WEEK
 from stream_stlf.forecasting.window import Window
 
-_LARGEST_LOG = 30.0
+_LARGEST_LOG, _LARGEST_ENCODED = 30.0, 1e4
 
 
 @stored
@@ -33,15 +35,11 @@ class LoadScale:
         return cls(knee, centre, max(spread, 1e-4 * (1 if knee else abs(centre)), 1e-9))
 
     def encode(self, load: np.ndarray) -> np.ndarray:
-        return ((self._bend(load) - self.centre) / self.spread).clip(-1e4, 1e4)
+        encoded = (self._bend(load) - self.centre) / self.spread
+        return np.minimum(np.maximum(encoded, -_LARGEST_ENCODED, out=encoded), _LARGEST_ENCODED, out=encoded)
 
     def decode(self, encoded: np.ndarray) -> np.ndarray:
-        plain = encoded.astype(float) * self.spread + self.centre
-        if self.knee is None:
-            return plain
-        if plain.item(plain.argmin()) >= 0 and plain.item(plain.argmax()) <= _LARGEST_LOG:  # as it nearly always is
-            return self.knee * np.exp(plain)
-        return self.knee * (np.exp(plain.clip(0, _LARGEST_LOG)) + np.minimum(plain, 0))
+        return _decoded(np.ascontiguousarray(encoded), self.centre, self.spread, self.knee or 0.0)
 
     def _bend(self, load: np.ndarray) -> np.ndarray:
         if self.knee is None:
@@ -50,3 +48,17 @@ class LoadScale:
         if ratio.item(ratio.argmin()) >= 1:
             return np.log(ratio)
         return np.log(np.maximum(ratio, 1)) + np.minimum(ratio - 1, 0)
+
+
+@compiled
+def _decoded(encoded: Reals, centre: float, spread: float, knee: float) -> Doubles:
+    load = np.empty(len(encoded))
+    for hour in range(len(encoded)):
+        plain = centre + spread * encoded[hour]
+        if not knee:
+            load[hour] = plain
+        elif plain > 0:
+            load[hour] = knee * math.exp(min(plain, _LARGEST_LOG))
+        else:
+            load[hour] = knee * (1 + plain)
+    return load

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Indices, Singles, Singles2D, compiled, vectorised
 from stream_stlf.forecasting.inputs.days import FACTS, facts
 from stream_stlf.forecasting.inputs.formulas import VALUE, Formula, Quantity, Statistic
 from stream_stlf.forecasting.inputs.profiles import PROFILES, usual
@@ -43,34 +44,77 @@ class Quantities:
         return np.concatenate(rows, dtype=np.float32).reshape(len(rows), -1)
 
     def daily_at(
-        self, window: Window, signals: np.ndarray, day_weights: np.ndarray, first: int, lead: int | np.ndarray
+        self, window: Window, signals: np.ndarray, day_weights: np.ndarray, first: int, leads: np.ndarray
     ) -> np.ndarray:
-        """(daily, positions from `first`). Profiles are as known for the `lead` day of all positions, or of each."""
-        first_day, cell = window.times.day.item(first), window.times.cell[first:]
-        weights, days = day_weights[:, :, first_day:], window.times.by_day(signals[: self._compared.stop])
-        if isinstance(lead, int):
-            weights, lead = weights[:, lead : lead + 1], 0
-        place = cell + 24 * (lead * weights.shape[2] - first_day)
-        weights = weights.reshape(len(PROFILES), -1, days.shape[1])
-        cells = 24 * weights.shape[1]
-        every_profile = (weights.reshape(-1, days.shape[1]) @ days[self._studied]).reshape(-1, cells)
-        usual_profile = (weights[_USUAL] @ days[self._compared]).reshape(-1, cells)
-        profiles = [
-            every_profile.take(self._profiles_needed, axis=0).take(place, axis=1),
-            usual_profile.take(place, axis=1),
-        ]
-        return np.concatenate([*profiles, signals[:, first:], facts(window).take(cell, axis=1)])
+        """(daily, positions from `first`). Each position's profiles are as known for its own of `leads`.
+
+        `day_weights` may be those of one lead day alone, which is then lead 0.
+        """
+        cells, days = window.times.cell[first:], window.times.by_day(signals[: self._compared.stop])
+        first_day = cells.item(0) // 24
+        weights = day_weights[:, :, first_day:].reshape(-1, days.shape[1])
+        of_a_profile = len(weights) // len(PROFILES)
+        every_profile = (weights @ days[self._studied]).reshape(-1, 24 * of_a_profile)
+        usual_weights = weights[_USUAL * of_a_profile :][:of_a_profile]
+        usual_profile = (usual_weights @ days[self._compared]).reshape(-1, 24 * of_a_profile)
+        places = cells + 24 * (leads * (days.shape[1] - first_day) - first_day)
+        return _pick(every_profile, self._profiles_needed, usual_profile, places, signals, facts(window), cells)
 
     def lately_at(self, signals: np.ndarray, origin: int) -> np.ndarray:
         """(lately,)"""
-        past = signals[:, : origin + 1] if origin >= _MEAN_HOURS else _padded(signals[:, : origin + 1])
-        return np.vecdot(past[self._lately_rows, -_MEAN_HOURS:], self._lately_weights)
+        if origin < _MEAN_HOURS:
+            signals, origin = _padded(signals), origin + _MEAN_HOURS
+        return _weighted_sums(signals, self._lately_rows, origin + 1 - _MEAN_HOURS, self._lately_weights)
 
     def lately_throughout(self, signals: np.ndarray) -> np.ndarray:
         """(lately, positions)"""
         past = _padded(signals[self._lately_rows])
         kernels = (np.trim_zeros(weights[::-1], "b") for weights in self._lately_weights)
         return np.array([np.convolve(*pair)[_MEAN_HOURS : past.shape[1]] for pair in zip(past, kernels, strict=True)])
+
+
+@compiled
+def _pick(
+    every_profile: Singles2D,
+    needed: Indices,
+    usual_profile: Singles2D,
+    places: Indices,
+    signals: Singles2D,
+    calendar: Singles2D,
+    cells: Indices,
+) -> Singles2D:
+    """The rows of `Quantities.daily`, for the window's last positions: by their places in a profile and their cells."""
+    count, first = len(cells), signals.shape[1] - len(cells)
+    daily, row = np.empty((len(needed) + len(usual_profile) + len(signals) + len(calendar), count), np.float32), 0
+    for profile in needed:
+        for position in range(count):
+            daily[row, position] = every_profile[profile, places[position]]
+        row += 1
+    for profile in range(len(usual_profile)):
+        for position in range(count):
+            daily[row, position] = usual_profile[profile, places[position]]
+        row += 1
+    for signal in range(len(signals)):
+        for position in range(count):
+            daily[row, position] = signals[signal, first + position]
+        row += 1
+    for fact in range(len(calendar)):
+        for position in range(count):
+            daily[row, position] = calendar[fact, cells[position]]
+        row += 1
+    return daily
+
+
+@vectorised
+def _weighted_sums(signals: Singles2D, rows: Indices, first: int, weights: Singles2D) -> Singles:
+    """Of each of those rows from the position `first`, by its own row of weights."""
+    sums = np.empty(len(rows), np.float32)
+    for number in range(len(rows)):
+        values, total = signals[rows[number], first:], np.float32(0)
+        for hour in range(min(weights.shape[1], len(values))):
+            total += weights[number, hour] * values[hour]
+        sums[number] = total
+    return sums
 
 
 def _weights_by_age(statistic: Statistic) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Indices, Indices2D, Singles, Singles2D, Singles3D, compiled, vectorised
 from stream_stlf.forecasting.inputs.catalogue import Available, View, views
 from stream_stlf.forecasting.inputs.formulas import Formula, Input, Quantity
 from stream_stlf.forecasting.inputs.profiles import LEAD_DAYS, PROFILE_DAYS
@@ -32,17 +33,40 @@ class Table:
     at_target: np.ndarray  # (LEAD_DAYS, positions, inputs)
     at_origin: np.ndarray  # (positions, inputs)
     carry: np.ndarray  # (HORIZONS, inputs): how much the part at the origin counts
-    times: dict[int, np.ndarray]  # by column, (positions,) that multiply it
+    scaled: np.ndarray  # the columns that are multiplied by something at the origin
+    times: np.ndarray  # (scaled, positions): by what
 
     def rows(self, origins: np.ndarray, horizons: np.ndarray) -> np.ndarray:
         """(*origins.shape, inputs). `origins` are positions, and `horizons`, which broadcast, count from 1."""
-        _, positions, inputs = self.at_target.shape
-        rows = self.at_origin.take(origins, axis=0)
-        rows *= self.carry.take(horizons - 1, axis=0)
-        rows += self.at_target.reshape(-1, inputs).take(LEAD_DAY[horizons - 1] * positions + origins + horizons, axis=0)
-        for column, times in self.times.items():
-            rows[..., column] *= times.take(origins)
-        return rows
+        each_horizon = np.broadcast_to(horizons, origins.shape).flatten()
+        rows = _rows(self.at_target, self.at_origin, self.carry, self.scaled, self.times, origins.ravel(), each_horizon)
+        return rows.reshape(*origins.shape, -1)
+
+
+@compiled
+def _rows(
+    at_target: Singles3D,
+    at_origin: Singles2D,
+    carry: Singles2D,
+    scaled: Indices,
+    times: Singles2D,
+    origins: Indices,
+    horizons: Indices,
+) -> Singles2D:
+    rows = np.empty((len(origins), carry.shape[1]), np.float32)
+    for number in range(len(origins)):
+        origin, step = origins[number], horizons[number] - 1
+        target = at_target[step // 24, origin + step + 1]
+        _add_product(target, carry[step], at_origin[origin], rows[number])
+        for which in range(len(scaled)):
+            rows[number, scaled[which]] *= times[which, origin]
+    return rows
+
+
+@vectorised
+def _add_product(base: Singles, factors: Singles, values: Singles, out: Singles) -> None:
+    for column in range(len(out)):
+        out[column] = base[column] + factors[column] * values[column]
 
 
 class Layout:
@@ -62,14 +86,18 @@ class Layout:
         self._quantities = Quantities(at_target + at_origin)
         self._target_factors = _factors(self._quantities.daily, at_target)
         self._origin_factors = _factors(self._quantities.daily + self._quantities.lately, at_origin)
+        self._target_terms, self._origin_terms = _terms(self._target_factors), _terms(self._origin_factors)
 
     def tables(self, window: Window, signals: Signals, day_weights: np.ndarray) -> Callable[[View], Table]:
         """For every origin in the window. A view's table is made when it is first asked for."""
         stacked = self._quantities.stack(signals)
-        daily = [self._quantities.daily_at(window, stacked, day_weights, 0, lead) for lead in range(LEAD_DAYS)]
+        daily = [
+            self._quantities.daily_at(window, stacked, day_weights[:, lead : lead + 1], 0, np.zeros(len(window), int))
+            for lead in range(LEAD_DAYS)
+        ]
         lately = self._quantities.lately_throughout(stacked)
         at_origin = np.concatenate([daily[0], lately])
-        times = dict(zip(self.scaled.tolist(), self._origin_factors[:, len(self.inputs) :].T @ at_origin, strict=True))
+        times = self._origin_factors[:, len(self.inputs) :].T @ at_origin
 
         @cache
         def table(view: View) -> Table:
@@ -77,29 +105,50 @@ class Layout:
             at_target = np.empty((LEAD_DAYS, len(window), columns.stop - columns.start), np.float32)
             for quantities, out in zip(daily, at_target, strict=True):
                 _add_up(quantities, self._target_factors[:, columns], out)
+            own = (columns.start <= self.scaled) & (self.scaled < columns.stop)
             return Table(
                 at_target,
                 _add_up(at_origin, self._origin_factors[:, columns]),
                 self.carry[:, columns].copy(),
-                {
-                    column - columns.start: each
-                    for column, each in times.items()
-                    if columns.start <= column < columns.stop
-                },
+                self.scaled[own] - columns.start,
+                times[own],
             )
 
         return table
 
     def rows_ahead(self, window: Window, signals: Signals, day_weights: np.ndarray) -> np.ndarray:
         """(HORIZONS, inputs) from the window's origin: what `table` gives there, for a small part of the work."""
-        stacked, count = self._quantities.stack(signals), len(self.inputs)
+        stacked = self._quantities.stack(signals)
         daily = self._quantities.daily_at(window, stacked, day_weights, window.origin, _LEAD_DAY_FROM_ORIGIN)
         lately = self._quantities.lately_at(stacked, window.origin)
-        at_origin = np.concatenate([daily[:, 0], lately]) @ self._origin_factors
-        rows = daily[:, 1:].T @ self._target_factors
-        rows += self.carry * at_origin[:count]
-        rows[:, self.scaled] *= at_origin[count:]
-        return rows
+        return _rows_ahead(daily, lately, self._target_terms, self._origin_terms, self.carry, self.scaled)
+
+
+@compiled
+def _rows_ahead(
+    daily: Singles2D,
+    lately: Singles,
+    target_terms: Indices2D,
+    origin_terms: Indices2D,
+    carry: Singles2D,
+    scaled: Indices,
+) -> Singles2D:
+    """`daily` begins at the origin."""
+    horizons, inputs = carry.shape
+    at_origin = np.zeros(inputs + len(scaled), np.float32)  # each input's part, and then what scales some
+    for quantity, formula, factor in origin_terms:
+        at_origin[formula] += factor * (daily[quantity, 0] if quantity < len(daily) else lately[quantity - len(daily)])
+    rows = np.empty((horizons, inputs), np.float32)
+    for step in range(horizons):
+        for column in range(inputs):
+            rows[step, column] = carry[step, column] * at_origin[column]
+    for quantity, column, factor in target_terms:
+        for step in range(horizons):
+            rows[step, column] += np.float32(factor) * daily[quantity, step + 1]
+    for which, column in enumerate(scaled):
+        for step in range(horizons):
+            rows[step, column] *= at_origin[inputs + which]
+    return rows
 
 
 layout_for = lru_cache(maxsize=64)(Layout)
@@ -119,3 +168,8 @@ def _factors(quantities: Sequence[Quantity], formulas: Sequence[Formula]) -> np.
         for quantity, factor in formula.factors.items():
             factors[rows[quantity], column] = factor
     return factors
+
+
+def _terms(factors: np.ndarray) -> np.ndarray:
+    """The few factors that are not 0, as rows of quantity, formula and factor."""
+    return np.array([(*place, factors[place]) for place in zip(*factors.nonzero(), strict=True)], int)

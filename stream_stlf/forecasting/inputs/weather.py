@@ -1,14 +1,16 @@
 """The weather as named signals of order 1. Each that is named here becomes an input, in its variable's group."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Singles, Singles2D, vectorised
 from stream_stlf.forecasting.inputs.delay import delayed, find_delay
 from stream_stlf.forecasting.inputs.formulas import Group
-from stream_stlf.forecasting.inputs.smoothing import smooth
+from stream_stlf.forecasting.inputs.smoothing import smooth, smooth_into
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HUMIDITY, IRRADIANCE, TEMPERATURE, WEATHER, WEEK, WIND_SPEED
 from stream_stlf.forecasting.window import Window
@@ -28,6 +30,7 @@ _TERMS = {
     WIND_SPEED: ("wind", "turbine", "next wind", "last wind"),
 }
 _PLAUSIBLE = {TEMPERATURE: (-60.0, 60.0), HUMIDITY: (0.0, 100.0), IRRADIANCE: (0.0, 1500.0), WIND_SPEED: (0.0, 150.0)}
+_HEATING_BELOW, _COOLING_ABOVE, _GREAT_HEAT_ABOVE = 15.0, 20.0, 26.0  # degrees
 _GENERATING = (IRRADIANCE, WIND_SPEED)  # they act at once, so any delay lies in their stamps
 
 
@@ -73,8 +76,7 @@ class WeatherScale:
     def signals(self, window: Window) -> dict[str, np.ndarray]:
         made: dict[str, np.ndarray] = {}
         for variable, usual, delay in zip(self.variables, self.means, self.delays, strict=True):
-            lowest, highest = _PLAUSIBLE[variable]
-            values = delayed(window.complete_weather(variable, usual), delay).clip(lowest, highest)
+            values = _within(delayed(window.complete_weather(variable, usual), delay), *_PLAUSIBLE[variable])
             if variable == TEMPERATURE:
                 made |= self._temperature(values, usual)
             elif variable == HUMIDITY:
@@ -87,15 +89,12 @@ class WeatherScale:
         return made
 
     def _temperature(self, degrees: np.ndarray, usual: float) -> dict[str, np.ndarray]:
-        felt = np.array([degrees, smooth(degrees, 4), smooth(degrees, 24)])
-        beyond = np.concatenate([15 - felt, felt - 20, (felt[:1] + felt[1:2]) / 2 - 26])
-        # max(degrees, 0) / 5 with a round corner: not every thermostat has the same setting.
-        ramps = 0.1 * (beyond + np.sqrt(beyond * beyond + 6))
-        return {
-            **dict(zip(_STATE[TEMPERATURE], (felt - usual) / 6, strict=True)),
-            **dict(zip((*_HEATING, *_COOLING, "great heat"), ramps, strict=True)),
-            "warming": (self._next(degrees) - degrees) / 2,
-        }
+        state, heating, cooling, great_heat = _felt(degrees, usual)
+        made = {"great heat": great_heat, "warming": (self._next(degrees) - degrees) / 2}
+        for span in range(len(state)):
+            made[_STATE[TEMPERATURE][span]] = state[span]
+            made[_HEATING[span]], made[_COOLING[span]] = heating[span], cooling[span]
+        return made
 
     def _irradiance(self, watts: np.ndarray) -> dict[str, np.ndarray]:
         sun = watts / 250
@@ -122,6 +121,41 @@ class WeatherScale:
         Without weather forecasts the next hour's is not known, and the last hour's gives the slope instead.
         """
         return delayed(values, -1 if self.foreseen else 1)
+
+
+@vectorised
+def _within(values: Singles, lowest: float, highest: float) -> Singles:
+    held = np.empty(len(values), np.float32)
+    for hour in range(len(values)):
+        held[hour] = min(max(values[hour], np.float32(lowest)), np.float32(highest))
+    return held
+
+
+@vectorised
+def _felt(degrees: Singles, usual: float) -> tuple[Singles2D, Singles2D, Singles2D, Singles]:
+    """The departure from the usual, the heating and the cooling, each now and over 4 and 24 h. Then the great heat."""
+    hours = len(degrees)
+    felt = np.empty((3, hours), np.float32)
+    for hour in range(hours):
+        felt[0, hour] = degrees[hour]
+    smooth_into(felt[1], degrees, 4.0)
+    smooth_into(felt[2], degrees, 24.0)
+    departure, heating, cooling = np.empty_like(felt), np.empty_like(felt), np.empty_like(felt)
+    for span in range(3):
+        for hour in range(hours):
+            departure[span, hour] = (felt[span, hour] - usual) * (1 / 6)
+            heating[span, hour] = _ramp(_HEATING_BELOW - felt[span, hour])
+            cooling[span, hour] = _ramp(felt[span, hour] - _COOLING_ABOVE)
+    great_heat = np.empty(hours, np.float32)
+    for hour in range(hours):
+        great_heat[hour] = _ramp((felt[0, hour] + felt[1, hour]) / 2 - _GREAT_HEAT_ABOVE)
+    return departure, heating, cooling, great_heat
+
+
+@vectorised
+def _ramp(degrees: float) -> float:
+    """max(degrees, 0) / 5 with a round corner: not every thermostat has the same setting."""
+    return 0.1 * (degrees + math.sqrt(np.float32(degrees * degrees + 6)))
 
 
 class _Names(NamedTuple):

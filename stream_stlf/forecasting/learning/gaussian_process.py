@@ -11,6 +11,7 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
+from stream_stlf.forecasting.compiled import Reals, Reals2D, vectorised
 from stream_stlf.forecasting.learning.kernels import Kernel
 from stream_stlf.forecasting.state import stored
 
@@ -146,10 +147,23 @@ class SparseGP:
     def mean_and_variance(self, x: np.ndarray, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Of the signal at each point; the variance only from the point `first` on."""
         covariance = self.kernel(x, self.inducing)
-        unpack = lapack.stpttr if self.reduction.dtype == np.float32 else lapack.dtpttr
-        explained = covariance[first:] @ unpack(len(self.alpha), self.reduction, uplo="L")[0]
+        explained = covariance[first:] @ _upper_triangle(self.reduction, len(self.alpha)).T
         variance = self.kernel.diagonal(x[first:]) - np.vecdot(explained, explained)
         return covariance @ self.alpha, np.maximum(variance, 0)
+
+
+@vectorised
+def _upper_triangle(rows: Reals, size: int) -> Reals2D:
+    """The matrix whose rows, from the diagonal on, lie end to end in `rows`."""
+    if len(rows) != size * (size + 1) // 2:
+        raise ValueError("the triangle is of another size")
+    matrix, start = np.zeros((size, size), rows.dtype), 0
+    for row in range(size):
+        source, target = rows[start:], matrix[row, row:]
+        for column in range(size - row):
+            target[column] = source[column]
+        start += size - row
+    return matrix
 
 
 def spread_points(kernel: Kernel, candidates: np.ndarray, count: int) -> np.ndarray:

@@ -4,13 +4,17 @@ Points are the rows of a matrix. A kernel's hyperparameters are a vector of loga
 Equation numbers are those of Leith, Heidl and Ringwood.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Doubles, Reals2D, vectorised
 from stream_stlf.forecasting.state import stored
+
+_SMALLEST_EXPONENT = -40.0  # smaller ones would give slow denormals
 
 
 class Kernel(ABC):
@@ -53,14 +57,11 @@ class SquaredExponential(Kernel):
     length_scales: np.ndarray
 
     def __call__(self, a: np.ndarray, b: np.ndarray | None = None) -> np.ndarray:
-        scales = self.length_scales.astype(a.dtype if a.dtype.kind == "f" else float)
-        # -|a - b|^2 / 2 = a.b - |a|^2 / 2 - |b|^2 / 2. Two more columns make all three terms one product.
-        left = _with_norms(a / scales)
-        right = left.copy() if b is None else _with_norms(b / scales)
-        right[:, -1] = right[:, -2] + float(np.log(self.variance))
-        right[:, -2] = 1
-        exponent = left @ right.T
-        return np.exp(exponent.clip(-40.0, 80.0, out=exponent), out=exponent)  # smaller would be slow denormals
+        precision = np.float32 if a.dtype == np.float32 else float
+        left = np.ascontiguousarray(a, precision)
+        right = left if b is None else np.ascontiguousarray(b, precision)
+        exponents = _exponents(left, right, np.asarray(self.length_scales, float), math.log(self.variance))
+        return np.exp(exponents, out=exponents)
 
     def diagonal(self, a: np.ndarray) -> np.ndarray:
         return np.full(len(a), self.variance)
@@ -79,11 +80,27 @@ class SquaredExponential(Kernel):
         return np.r_[weighted.sum(), by_scale]
 
 
-def _with_norms(points: np.ndarray) -> np.ndarray:
-    """Each point, followed by -|point|^2 / 2 and by 1."""
-    extended = np.empty((len(points), points.shape[1] + 2), points.dtype)
-    extended[:, :-2], extended[:, -2], extended[:, -1] = points, -0.5 * np.vecdot(points, points), 1
-    return extended
+@vectorised
+def _exponents(a: Reals2D, b: Reals2D, length_scales: Doubles, log_variance: float) -> Reals2D:
+    """log_variance - |(a - b) / length_scales|^2 / 2 for each pair of points. numpy's exp is quicker than Numba's."""
+    inputs, real = a.shape[1], a.dtype.type
+    if b.shape[1] != inputs or len(length_scales) != inputs:
+        raise ValueError("the points and the length scales differ in their inputs")
+    by_input = np.empty((inputs, len(b)), a.dtype)
+    for other in range(len(b)):
+        for column in range(inputs):
+            by_input[column, other] = b[other, column]
+    exponents = np.zeros((len(a), len(b)), a.dtype)
+    for point in range(len(a)):
+        for column in range(inputs):
+            value, weight = a[point, column], real(0.5 / length_scales[column] ** 2)
+            for other in range(len(b)):
+                apart = value - by_input[column, other]
+                exponents[point, other] -= weight * apart * apart
+        for other in range(len(b)):
+            exponent = exponents[point, other] + real(log_variance)
+            exponents[point, other] = real(_SMALLEST_EXPONENT) if exponent < _SMALLEST_EXPONENT else exponent
+    return exponents
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A feed-forward network of rectified units, trained by Adam on the Huber loss."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from stream_stlf.forecasting.compiled import Reals, vectorised
 from stream_stlf.forecasting.state import stored
 
 _WARM_UP_STEPS = 20  # Adam's first estimates are poor, and would undo a warm start
@@ -54,13 +56,8 @@ class Network:
         parameters, average = moving.parameters, self.parameters.copy()
         momentum, squares = np.zeros_like(parameters), np.zeros_like(parameters)
         for step, (x, y) in enumerate(batches, start=1):
-            gradient = moving.gradient(x, y, huber)
-            gradient += 1e-10  # keeps the moments of a silent unit clear of slow denormals
-            momentum += 0.1 * (gradient - momentum)
-            squares += 0.01 * (gradient * gradient - squares)
             size = rate * min(1.0, step / _WARM_UP_STEPS)
-            parameters *= 1 - size * decay
-            parameters -= size * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step) * momentum / (np.sqrt(squares) + 1e-7)
+            _adam_step(parameters, moving.gradient(x, y, huber), momentum, squares, step, size, decay)
             if step > steps // 3:
                 average += (parameters - average) / (step - steps // 3)
         return replace(self, parameters=average)
@@ -81,3 +78,18 @@ class Network:
             layers.append((block[:-1], block[-1]))
             at += block.size
         return layers
+
+
+@vectorised
+def _adam_step(
+    parameters: Reals, gradient: Reals, momentum: Reals, squares: Reals, step: int, size: float, decay: float
+) -> None:
+    """In place. `momentum` and `squares` are the moving means of the gradient and of its square."""
+    real = parameters.dtype.type
+    kept, unbiased_size = real(1 - size * decay), real(size * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step))
+    for each in range(len(parameters)):
+        slope = gradient[each] + real(1e-10)  # keeps the moments of a silent unit clear of slow denormals
+        momentum[each] += real(0.1) * (slope - momentum[each])
+        squares[each] += real(0.01) * (slope * slope - squares[each])
+        pull = momentum[each] / (math.sqrt(squares[each]) + real(1e-7))
+        parameters[each] = kept * parameters[each] - unbiased_size * pull

@@ -27,5 +27,5 @@ class GaussianPredictor:
         deviation = present.ahead.curve_deviation
         assert deviation is not None  # a refit that has no curve leaves this predictor out
         mean = self.straying.ahead(present)
-        load, above = present.encoder.load.decode(np.array([mean, mean + deviation]))
-        return Prediction(load, above - load)
+        load = present.encoder.load.decode(mean)
+        return Prediction(load, present.encoder.load.decode(mean + deviation) - load)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from stream_stlf.forecasting.blending.horizons import near_to_far
+from stream_stlf.forecasting.compiled import Array, Indices, Singles, Singles2D, vectorised
 from stream_stlf.forecasting.inputs.catalogue import View
 from stream_stlf.forecasting.inputs.smoothing import smooth
 from stream_stlf.forecasting.learning.packed import Packed
@@ -22,9 +23,10 @@ _COLD_PASSES = 2  # of reweighting, for a band with no earlier fit to tell the o
 # Bands are narrow where the latest hours fade fast, and where the origin is at the target's own time of day.
 _BAND_ENDS = (1, 2, 3, 4, 6, 8, 11, 15, 21, 23, 24, 30, 45, HORIZONS)
 _BANDS = [np.arange(before + 1, last + 1) for before, last in pairwise((0, *_BAND_ENDS))]
-_BAND_STARTS = 24 * np.repeat(np.arange(len(_BANDS)), [len(band) for band in _BANDS])  # by horizon, in (bands * 24)
+_BAND_OF = np.repeat(np.arange(len(_BANDS)), [len(band) for band in _BANDS])  # by horizon
 _NOISE_HALF_LIFE, _LEAST_NOISE = 7, 0.15  # days, and a share of the mean
 _SMALLEST_SPREAD = 0.05  # an input that has hardly varied yet must not get a huge coefficient
+_Counts = Annotated[np.ndarray, Array("int16", 3)]
 
 
 @stored
@@ -71,10 +73,22 @@ class HourlyRegression:
 
     def ahead(self, present: Present) -> np.ndarray:
         """The encoded load of the 48 hours."""
-        rows, packed, first = present.ahead.rows, self.coefficients, self.baseline + 1
-        inputs = packed.counts.shape[-1]
-        counts = packed.counts.reshape(-1, inputs).take(_BAND_STARTS + present.hours_of_day, axis=0).astype(np.float32)
-        return rows[:, self.baseline] + packed.unit * np.vecdot(counts, rows[:, first : first + inputs])
+        packed = self.coefficients
+        return _regress(present.ahead.rows, self.baseline, packed.counts, packed.unit, present.hours_of_day)
+
+
+@vectorised
+def _regress(rows: Singles2D, baseline: int, counts: _Counts, unit: float, hours_of_day: Indices) -> Singles:
+    if baseline + counts.shape[2] >= rows.shape[1]:
+        raise ValueError("the regression was fitted on other inputs")
+    load = np.empty(len(rows), np.float32)
+    for step in range(len(rows)):
+        inputs, coefficients = rows[step, baseline + 1 :], counts[_BAND_OF[step], hours_of_day[step]]
+        total = np.float32(0)
+        for column in range(len(coefficients)):
+            total += np.float32(coefficients[column]) * inputs[column]
+        load[step] = rows[step, baseline] + unit * total
+    return load
 
 
 @stored

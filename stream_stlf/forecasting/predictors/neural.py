@@ -7,6 +7,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from stream_stlf.forecasting.blending.horizons import STEPS
+from stream_stlf.forecasting.compiled import Indices, Singles2D, vectorised
 from stream_stlf.forecasting.inputs.table import LEAD_DAY, PERSISTENCE
 from stream_stlf.forecasting.learning.network import Network
 from stream_stlf.forecasting.learning.packed import Packed
@@ -25,7 +27,7 @@ _INPUT_NOISE = 0.2
 _FULL_HISTORY = 4000  # hours; fewer get fewer steps and more restraint, or the network learns them by heart
 _SMALLEST_SPREAD = 0.05
 _HORIZON_INPUTS = np.column_stack([3 * PERSISTENCE - 1, LEAD_DAY, np.arange(HORIZONS) == 1]).astype(np.float32)
-_HOUR_INPUTS = 2 * np.eye(24, dtype=np.float32)
+_HOUR_FLAG, _LARGEST_INPUT = 2.0, np.float32(8)
 
 
 @stored
@@ -57,7 +59,7 @@ class NeuralPredictor:
 
     def predict(self, present: Present) -> Prediction:
         rows = present.ahead.rows
-        x = _inputs(rows, self.gains, slice(None), present.hours_of_day)
+        x = _inputs(rows, self.gains, STEPS, present.hours_of_day)
         outputs = np.concatenate([network(x[band]) for network, band in zip(self.networks(), _BANDS, strict=True)])
         return Prediction(present.encoder.load.decode(rows[:, 0] + outputs[:, 0] / self.gains[:, 0]))
 
@@ -66,10 +68,22 @@ def _sizes(gains: np.ndarray) -> list[tuple[int, ...]]:
     return [(gains.shape[1] - 1 + _HORIZON_INPUTS.shape[1] + 24, hidden, 1) for hidden in _HIDDEN]
 
 
-def _inputs(rows: np.ndarray, gains: np.ndarray, steps: slice | np.ndarray, hours_of_day: np.ndarray) -> np.ndarray:
-    standard = rows[:, 1 : gains.shape[1]] * gains[steps, 1:]
-    standard.clip(-8.0, 8.0, out=standard)
-    return np.concatenate([standard, _HORIZON_INPUTS[steps], _HOUR_INPUTS.take(hours_of_day, axis=0)], 1)
+@vectorised
+def _inputs(rows: Singles2D, gains: Singles2D, steps: Indices, hours_of_day: Indices) -> Singles2D:
+    """The table's columns after the baseline in standard units, then the horizon, then a flag for each hour of day."""
+    columns, of_horizon = gains.shape[1] - 1, _HORIZON_INPUTS.shape[1]
+    if columns >= rows.shape[1]:
+        raise ValueError("the networks were fitted on other inputs")
+    x = np.zeros((len(rows), columns + of_horizon + 24), np.float32)
+    for row in range(len(rows)):
+        values, gain, out = rows[row, 1:], gains[steps[row], 1:], x[row]
+        for column in range(columns):
+            standard = values[column] * gain[column]
+            out[column] = min(max(standard, -_LARGEST_INPUT), _LARGEST_INPUT)
+        for column in range(of_horizon):
+            out[columns + column] = _HORIZON_INPUTS[steps[row], column]
+        out[columns + of_horizon + hours_of_day[row]] = _HOUR_FLAG
+    return x
 
 
 def _gains(training: Training) -> np.ndarray:
