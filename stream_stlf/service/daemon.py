@@ -19,6 +19,8 @@ from stream_stlf.service.maintenance.channel import OwnerChannel
 from stream_stlf.service.monitoring.http import HttpServer
 from stream_stlf.service.monitoring.logs import configure_logging
 from stream_stlf.service.monitoring.metrics import Metrics
+from stream_stlf.service.monitoring.refused import shown_text
+from stream_stlf.service.monitoring.view import FailedReload
 from stream_stlf.service.mqtt import EmbeddedBroker
 from stream_stlf.service.mqtt.daemon_link import DaemonLink
 from stream_stlf.service.signals import Signals
@@ -146,7 +148,9 @@ def _reload(daemon: Daemon, read_config: Callable[[], Config]) -> None:
         daemon.reload(read_config())
     except InputError as error:
         log.error("The new configuration is refused, and the old one stays in force: %s", error)
+        daemon.view.failed_reload = FailedReload(daemon.view.now(), shown_text(str(error)))
     else:
+        daemon.view.failed_reload = None
         _log_as(daemon.config)
         log.info("The configuration is reloaded.")
 

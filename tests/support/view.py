@@ -11,11 +11,20 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 from scipy.stats import norm
 
+from stream_stlf.forecasting.regimes import Regime
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import HORIZONS, LEVELS, Accuracy, Day, Finding, Forecast, OperatorEvent
 from stream_stlf.service.monitoring.http import HttpServer
 from stream_stlf.service.monitoring.metrics import Metrics
-from stream_stlf.service.monitoring.view import PastForecast, SeriesDetail, SeriesSnapshot, Vitals
+from stream_stlf.service.monitoring.view import (
+    Latest,
+    PastForecast,
+    RecentReadings,
+    SeriesDetail,
+    SeriesSnapshot,
+    ShownWeather,
+    Vitals,
+)
 
 HOSTILE_NAME = "<img src=x onerror=alert(1)>"
 ORIGIN_TIME = int(datetime(2025, 7, 15, 12, tzinfo=UTC).timestamp())
@@ -31,7 +40,7 @@ def bands_around(load):
     return load + 0.5 * norm.ppf(LEVELS)[:, None]
 
 
-def snapshot(name="north", *, status="ok", drifting=False, unit="MW", **settings):
+def snapshot(name="north", *, status="ok", drifting=False, unit="MW", latest=10.0, **settings):
     settings = ForecastSettings(**settings)
     load = daily_wave(ORIGIN + 1, HORIZONS)
     forecast = Forecast(
@@ -61,7 +70,22 @@ def snapshot(name="north", *, status="ok", drifting=False, unit="MW", **settings
         drift_score=3.2 if drifting else 0.9,
         drifting=drifting,
     )
-    return SeriesSnapshot(name, unit, settings, ORIGIN_TIME, forecast, accuracy, ORIGIN_TIME + 3602, 4, 2)
+    newest = None if latest is None else Latest(ORIGIN_TIME, latest)
+    return SeriesSnapshot(
+        name, unit, settings, ORIGIN_TIME, forecast, accuracy, ORIGIN_TIME + 3602, 4, 2, latest=newest
+    )
+
+
+def quarter_hours_up_to(latest):
+    times = latest.time + 900 * np.arange(-191, 1)
+    load = 10 + 3 * np.sin(2 * np.pi * (times - ORIGIN_TIME) / 86400)
+    return RecentReadings(times, np.append(load[:-1], latest.load), ORIGIN + 1)
+
+
+def temperatures():
+    observed, forecast = np.full((2, 336 + HORIZONS, 4), np.nan)
+    observed[:336, 0], forecast[336:, 0] = np.split(2 * daily_wave(ORIGIN - 333, 336 + HORIZONS), [336])
+    return ShownWeather(ORIGIN - 335, observed, forecast)
 
 
 @dataclass
@@ -72,6 +96,7 @@ class StandInDaemon:
     broker_connected: bool = True
     busy: bool = False
     more_vitals: dict = field(default_factory=dict)
+    more_events: list = field(default_factory=list)
     instance: str = "stand-in"
     broker_url: str = "mqtt://127.0.0.1:18830"
     topic_prefix: str = "grid/stlf"
@@ -114,7 +139,10 @@ class StandInDaemon:
                 Finding("shift", ORIGIN - 10, ORIGIN - 7, -2.5),
                 Finding("unit", ORIGIN - 200, ORIGIN - 176, 1000.0),
             ],
-            events=[OperatorEvent("switching", ORIGIN - 60)],
+            events=[OperatorEvent("switching", ORIGIN - 60), *self.more_events],
+            readings=found.latest and quarter_hours_up_to(found.latest),
+            weather=temperatures(),
+            regimes=[Regime(), Regime().departure("level", ORIGIN - 10, offset=-2.5, size=-2.5)],
         )
 
 

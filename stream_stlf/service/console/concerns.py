@@ -7,12 +7,14 @@ import numpy as np
 
 from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.service.monitoring.view import SeriesSnapshot
+from stream_stlf.service.recording.recorder import LIVE_SECONDS
 
-Concern = Literal["above_limit", "below_limit", "drifting", "stale", "degraded", "warming_up"]
+Concern = Literal[
+    "above_limit_now", "below_limit_now", "above_limit", "below_limit", "drifting", "stale", "degraded", "warming_up"
+]
 CONCERNS: tuple[Concern, ...] = get_args(Concern)  # most pressing first
 
 _RISK_WORTH_SHOWING = 0.2  # below the alerts' thresholds: a glance costs less than a page
-_CLEARED_AFTER_SECONDS = 7 * 24 * 3600
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,25 +48,46 @@ def _risk(limit: float, probabilities: np.ndarray, origin: int) -> Risk:
     return Risk(limit, highest, origin + 1 + likeliest, first_hour)
 
 
+def limit_passed(series: SeriesSnapshot, now: float) -> Concern | None:
+    """By the newest reading, until the series is stale."""
+    latest, upper, lower = series.latest, series.settings.upper_limit, series.settings.lower_limit
+    if latest is None:
+        return None
+    is_above, is_below = upper is not None and latest.load > upper, lower is not None and latest.load < lower
+    if not (is_above or is_below) or _has_been_silent_since(series, latest.time, now):
+        return None
+    return "above_limit_now" if is_above else "below_limit_now"
+
+
+def _has_been_silent_since(series: SeriesSnapshot, time: float, now: float) -> bool:
+    """A meter that is back counts at once, though its forecast stays stale until an hour closes."""
+    if (forecast := series.forecast) is None:
+        return series.accuracy is not None and now - time >= LIVE_SECONDS  # after which the forecast is cleared
+    return forecast.status == "stale" and time < series.settings.calendar.start_of(forecast.origin + 1)
+
+
 def concerns_of(series: SeriesSnapshot, risks: dict[Concern, Risk], now: float) -> list[Concern]:
     """Most pressing first. Empty when all is well."""
     concerns = [side for side, risk in risks.items() if risk.first_hour is not None]
+    if passed := limit_passed(series, now):
+        concerns.insert(0, passed)
     if series.accuracy is not None and series.accuracy.drifting:
         concerns.append("drifting")
     if series.forecast is None:
-        cleared = series.accuracy is not None and now - series.last_reading >= _CLEARED_AFTER_SECONDS
-        concerns.append("stale" if cleared else "warming_up")
+        concerns.append("stale" if _has_been_silent_since(series, series.last_reading, now) else "warming_up")
     elif series.forecast.status != "ok":
         concerns.append(series.forecast.status)
     return concerns
 
 
-def urgency(series: SeriesSnapshot, risks: dict[Concern, Risk], concerns: list[Concern]) -> tuple[int, float]:
+def urgency(series: SeriesSnapshot, risks: dict[Concern, Risk], first: Concern) -> tuple[int, float]:
     """A sort key: by the most pressing concern, and within it the worst case first."""
-    if not concerns:
-        return len(CONCERNS), 0.0
-    first, severity = concerns[0], 0.0
-    if first in risks:
+    severity = 0.0
+    if first in ("above_limit_now", "below_limit_now"):
+        limit = series.settings.upper_limit if first == "above_limit_now" else series.settings.lower_limit
+        assert limit is not None and series.latest is not None
+        severity = abs(series.latest.load - limit) / (abs(limit) or 1.0)
+    elif first in risks:
         severity = risks[first].probability
     elif first == "drifting" and series.accuracy is not None:
         severity = series.accuracy.drift_score

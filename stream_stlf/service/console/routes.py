@@ -1,8 +1,9 @@
-"""The console's pages, files and JSON routes. All are GET."""
+"""The console's pages, files, JSON routes and downloads. All are GET."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.resources import files
 from pathlib import Path
+from typing import TypeVar, cast
 
 import msgspec
 from starlette.requests import Request
@@ -13,31 +14,44 @@ from stream_stlf.errors import InputError
 from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.messages.encoding import SCHEMA
 from stream_stlf.service.console.concerns import CONCERNS
+from stream_stlf.service.console.downloads import attachment, fleet_csv, forecast_csv
+from stream_stlf.service.console.fleet import SORTS, FleetQuery, select
 from stream_stlf.service.console.payloads import Json, fleet_payload, series_payload
-from stream_stlf.service.monitoring.view import DaemonView
+from stream_stlf.service.monitoring.view import DaemonView, StepSnapshot
 
 _STATIC = Path(__file__).parent / "static"
 # Stated, because some systems' own tables are wrong and browsers refuse a module of the wrong type.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _LARGEST_PAGE = 1000
 
+Choice = TypeVar("Choice", bound=str)
+
 
 def console_routes(view: DaemonView) -> list[Route]:
     def fleet(request: Request) -> Response:
-        concern = request.query_params.get("concern") or None
-        if concern is not None and concern not in CONCERNS:
-            raise InputError(f"concern must be one of {', '.join(CONCERNS)}")
         offset = _whole_number(request, "offset", default=0, least=0, most=10**9)
         limit = _whole_number(request, "limit", default=50, least=1, most=_LARGEST_PAGE)
-        return _json(fleet_payload(view, request.query_params.get("search", ""), concern, offset, limit))
+        return _json(fleet_payload(view, _fleet_query(request), offset, limit))
 
     def series(request: Request) -> Response:
-        if not (name := request.query_params.get("name")):
-            raise InputError("name is missing: ask for /api/series?name=...")
+        name = _series_name(request)
         horizon = _whole_number(request, "horizon", default=24, least=1, most=HORIZONS)
         if (detail := view.detail(name, horizon)) is None:
             return _error(404, "this daemon has no series of that name")
         return _json(series_payload(view, detail, horizon))
+
+    def fleet_download(request: Request) -> Response:
+        query, snapshots, now = _fleet_query(request), view.snapshots(), view.now()
+        return _csv(fleet_csv(select(snapshots, query, now, len(snapshots)).series, now), attachment("fleet"))
+
+    def forecast_download(request: Request) -> Response:
+        name, in_steps = _series_name(request), _choice(request, "steps", ("true", "false")) == "true"
+        if (found := next((series for series in view.snapshots() if series.name == name), None)) is None:
+            return _error(404, "this daemon has no series of that name")
+        forecast = (found.steps or StepSnapshot()).forecast if in_steps else found.forecast
+        if forecast is None:
+            return _error(404, f"the series has no forecast{' of steps' if in_steps else ''}")
+        return _csv(forecast_csv(found, forecast), attachment("steps" if in_steps else "forecast", name))
 
     plotly = Path(str(files("plotly") / "package_data" / "plotly.min.js"))
     return [
@@ -45,6 +59,8 @@ def console_routes(view: DaemonView) -> list[Route]:
         _file("/series", _STATIC / "series.html"),
         _api("/api/fleet", fleet),
         _api("/api/series", series),
+        _api("/api/fleet.csv", fleet_download),
+        _api("/api/forecast.csv", forecast_download),
         _file("/static/plotly.min.js", plotly, cache="private, max-age=86400"),
         *(_file(f"/static/{file.name}", file) for file in _STATIC.iterdir() if file.suffix in (".css", ".js", ".svg")),
     ]
@@ -69,6 +85,25 @@ def _api(path: str, answer: Callable[[Request], Response]) -> Route:
     return Route(path, guarded)
 
 
+def _series_name(request: Request) -> str:
+    if not (name := request.query_params.get("name")):
+        raise InputError(f"name is missing: ask for {request.scope['path']}?name=...")
+    return name
+
+
+def _fleet_query(request: Request) -> FleetQuery:
+    concern, sort = _choice(request, "concern", CONCERNS), _choice(request, "sort", SORTS)
+    return FleetQuery(request.query_params.get("search", ""), concern, sort or "concern")
+
+
+def _choice(request: Request, name: str, choices: Sequence[Choice]) -> Choice | None:
+    if not (given := request.query_params.get(name)):
+        return None
+    if given not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}")
+    return cast(Choice, given)
+
+
 def _whole_number(request: Request, name: str, *, default: int, least: int, most: int) -> int:
     try:
         number = int(request.query_params.get(name, default))
@@ -81,6 +116,10 @@ def _whole_number(request: Request, name: str, *, default: int, least: int, most
 
 def _json(payload: Json, status: int = 200) -> Response:
     return Response(msgspec.json.encode(payload), status, media_type="application/json")
+
+
+def _csv(body: bytes, disposition: str) -> Response:
+    return Response(body, media_type="text/csv", headers={"Content-Disposition": disposition})
 
 
 def _error(status: int, cause: str) -> Response:

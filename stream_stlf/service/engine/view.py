@@ -4,24 +4,20 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from stream_stlf.config import MqttSettings
-from stream_stlf.forecasting.forecaster import Forecaster
+from stream_stlf.service.engine.detail import detail_of
+from stream_stlf.service.engine.latest import snapshot_with_latest, snapshots_with_latest
 from stream_stlf.service.engine.loop import Engine
 from stream_stlf.service.engine.states import NEEDING_REBUILD, State
-from stream_stlf.service.monitoring.view import PastForecast, SeriesDetail, SeriesSnapshot, StandbyVitals, Vitals
+from stream_stlf.service.engine.unreported import Unreported
+from stream_stlf.service.monitoring.view import FailedReload, SeriesDetail, SeriesSnapshot, StandbyVitals, Vitals
 from stream_stlf.service.mqtt.daemon_link import DaemonLink
-from stream_stlf.service.recording.hours import StoredHours
 from stream_stlf.service.sparkplug.feed import SparkplugFeed
 from stream_stlf.service.store import Store
-from stream_stlf.service.store.archive import QUANTILE_COLUMNS
 from stream_stlf.service.weather.fetcher import WeatherFetcher
 
 _STUCK_SECONDS = 120
 _ANSWER_SECONDS = 5
-_SHOWN_HOURS = 336
-_SHOWN_FINDINGS = 100
 
 
 class EngineView:
@@ -40,6 +36,8 @@ class EngineView:
         self._engine, self._store, self._link, self._clock = engine, store, link, clock
         self._sparkplug, self._weather = sparkplug, weather
         self.broker_url, self.topic_prefix = str(mqtt.broker), mqtt.prefix
+        self.failed_reload: FailedReload | None = None  # set by whoever reloads
+        self._unreported = Unreported(engine, store)
 
     @property
     def instance(self) -> str:
@@ -77,6 +75,11 @@ class EngineView:
         return Vitals(
             weather_issued={area: issued[area] for area in areas & issued.keys()},
             failing_weather_sites=self._weather.failing_sites,
+            weather_received=self._engine.weather_received,
+            refused=self._engine.refused.latest,
+            refused_total=self._engine.refused.total,
+            failed_reload=self.failed_reload,
+            never_reported=self._unreported.names(),
             series_by_state={state.value: states[state] for state in State},
             sparkplug=self._sparkplug.report(),
             active=link.active,
@@ -91,7 +94,7 @@ class EngineView:
         )
 
     def snapshots(self) -> Sequence[SeriesSnapshot]:
-        return list(self._engine.publisher.snapshots.copy().values())
+        return snapshots_with_latest(self._engine, self._store, self.now())
 
     def detail(self, name: str, horizon: int) -> SeriesDetail | None:
         if name not in self._engine.publisher.snapshots:
@@ -99,28 +102,6 @@ class EngineView:
         return self._engine.call(lambda: self._detail(name, horizon), _ANSWER_SECONDS)
 
     def _detail(self, name: str, horizon: int) -> SeriesDetail | None:
-        if (snapshot := self._engine.publisher.snapshots.get(name)) is None:  # retired while the call waited
-            return None
-        model = self._engine.fleet.series[name]
-        stored = StoredHours.of(self._store, model.record, self._engine.config)
-        series, calendar = model.record.id, stored.calendar
-        origin = stored.metering.hour_of(int(snapshot.last_reading))
-        load_start, load = origin, np.empty(0)
-        predictors: Sequence[str] = ()
-        weights = np.empty((24, 0))
-        if model.forecaster is not None and model.origin is not None:
-            load = model.forecaster.recent_load(_SHOWN_HOURS).copy()
-            load_start = model.origin + 1 - len(load)
-        if isinstance(model.forecaster, Forecaster) and model.origin is not None:
-            predictors, weights = model.forecaster.weights_by_hour(horizon)
-        if snapshot.forecast is not None:
-            origin = snapshot.forecast.origin
-
-        yesterday = None
-        if past := self._store.archive.latest(series, calendar.start_of(origin - 24)):
-            quantiles = np.array([past.columns[column] for column in QUANTILE_COLUMNS], float)
-            yesterday = PastForecast(calendar.hour_of(past.origin), past.columns["load"].astype(float), quantiles)
-        findings = self._store.events.latest_findings(series, calendar, _SHOWN_FINDINGS)
-        events = self._store.events.of(series, calendar)
-        members = self._engine.config.sums.get(name, {})
-        return SeriesDetail(snapshot, load_start, load, yesterday, predictors, weights, findings, events, members)
+        if (snapshot := snapshot_with_latest(self._engine, self._store, name, self.now())) is None:
+            return None  # it was retired while the call waited
+        return detail_of(self._store, self._engine.config, self._engine.fleet.series[name], snapshot, horizon)

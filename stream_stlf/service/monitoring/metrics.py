@@ -90,7 +90,7 @@ class Metrics:
         """Everything that /metrics serves."""
         snapshots = view.snapshots()
         vitals = generate_latest(_Vitals(view, len(snapshots)))
-        return generate_latest(self._registry) + vitals + series_exposition(snapshots)
+        return generate_latest(self._registry) + vitals + series_exposition(snapshots, view.now())
 
 
 class _Vitals(Collector):
@@ -110,6 +110,9 @@ class _Vitals(Collector):
             ("stlf_series", "Series that this daemon holds.", self._series_count),
             ("stlf_active", "1 while this daemon is the one that publishes.", vitals.active),
             ("stlf_weather_failing_sites", "Places whose latest weather request failed.", vitals.failing_weather_sites),
+            ("stlf_weather_received_timestamp_seconds", "When any weather last came.", vitals.weather_received or 0),
+            ("stlf_reload_failed", "1 while the latest reload is refused.", vitals.failed_reload is not None),
+            ("stlf_series_never_reported", "Configured series that have sent no reading.", len(vitals.never_reported)),
             (
                 "stlf_broker_session_lost_timestamp_seconds",
                 "When a lost session was last found.",

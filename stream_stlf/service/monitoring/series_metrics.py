@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from stream_stlf.forecasting.values import HORIZONS, WEEK_PREDICTOR
+from stream_stlf.service.console.concerns import Concern, limit_passed
 from stream_stlf.service.monitoring.view import SeriesSnapshot
 
 SCORED_HORIZONS = (1, 24, 48, 72, 168)  # as far as a series is forecast
@@ -87,7 +88,31 @@ def _drift_score(series: SeriesSnapshot) -> float:
     return score if score == score else 0.0  # promised for every series, so NaN must not drop it
 
 
+def _limit(key: str) -> Callable[[SeriesSnapshot], Samples]:
+    return lambda series: () if (limit := getattr(series.settings, key)) is None else (("", limit),)
+
+
+def _limits_passed(now: float) -> tuple[_Family, ...]:
+    def passed(key: str, concern: Concern) -> Callable[[SeriesSnapshot], Samples]:
+        limit = _limit(key)
+        return lambda series: (("", limit_passed(series, now) == concern),) if limit(series) else ()
+
+    above, below = passed("upper_limit", "above_limit_now"), passed("lower_limit", "below_limit_now")
+    return (
+        _Family("stlf_above_limit_now", "gauge", "1 while the newest reading is above the upper limit.", above),
+        _Family("stlf_below_limit_now", "gauge", "1 while the newest reading is below the lower limit.", below),
+    )
+
+
 _FAMILIES = (
+    _Family(
+        "stlf_load",
+        "gauge",
+        "The newest reading that is not marked bad, in the series' unit.",
+        lambda series: (("", series.latest.load),) if series.latest else (),
+    ),
+    _Family("stlf_upper_limit", "gauge", "As configured, in the series' unit.", _limit("upper_limit")),
+    _Family("stlf_lower_limit", "gauge", "As configured, in the series' unit.", _limit("lower_limit")),
     _Family(
         "stlf_last_reading_timestamp_seconds",
         "gauge",
@@ -154,10 +179,11 @@ _STEP_FAMILIES = (
 )
 
 
-def series_exposition(snapshots: Sequence[SeriesSnapshot]) -> bytes:
+def series_exposition(snapshots: Sequence[SeriesSnapshot], now: float) -> bytes:
     """A score that is not known yet is left out rather than given as NaN, which would spoil any sum over it."""
     stepped = [series for series in snapshots if series.settings.step]
-    return _exposition(_FAMILIES, snapshots) + (_exposition(_STEP_FAMILIES, stepped) if stepped else b"")
+    of_all = _exposition((*_FAMILIES, *_limits_passed(now)), snapshots)
+    return of_all + (_exposition(_STEP_FAMILIES, stepped) if stepped else b"")
 
 
 def _exposition(families: Iterable[_Family], snapshots: Sequence[SeriesSnapshot]) -> bytes:

@@ -2,14 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from stream_stlf.forecasting.regimes import Regime
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.subhourly import StepAccuracy, StepForecast
 from stream_stlf.forecasting.values import Accuracy, Finding, Forecast, OperatorEvent
+from stream_stlf.service.monitoring.refused import Refused
 from stream_stlf.service.sparkplug.report import SparkplugReport
+
+
+class Latest(NamedTuple):
+    """The newest reading that is not marked bad, screened or not. A counter's load is its rate."""
+
+    time: int
+    load: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +46,8 @@ class SeriesSnapshot:
     screened_hours: int = 0
     replaced_forecasts: int = 0  # by the last check
     steps: StepSnapshot | None = None
+    latest: Latest | None = None
+    latest_as_of: tuple[Any, ...] | None = None  # how far the readings had come when `latest` was looked up
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +57,24 @@ class PastForecast:
     origin: int
     load: np.ndarray  # (48,)
     quantiles: np.ndarray  # (9, 48)
+
+
+@dataclass(frozen=True, slots=True)
+class RecentReadings:
+    """Good readings in order of time, ending with the series' `latest`."""
+
+    time: np.ndarray
+    load: np.ndarray
+    open_hour: int | None  # the first that has not closed; None if none has
+
+
+@dataclass(frozen=True, slots=True)
+class ShownWeather:
+    """The hours from `start` to the end of the forecast. Both arrays are (hours, 4), with NaN where unknown."""
+
+    start: int
+    observed: np.ndarray
+    forecast: np.ndarray
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +90,9 @@ class SeriesDetail:
     findings: Sequence[Finding]  # the latest hundred or so, in any order
     events: Sequence[OperatorEvent]
     members: Mapping[str, int] = field(default_factory=dict)  # of a sum: its metered series, and their signs
+    readings: RecentReadings | None = None
+    weather: ShownWeather | None = None
+    regimes: Sequence[Regime] = ()  # in order of time
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +102,14 @@ class StandbyVitals:
     group: str
     shard: int
     peers: int  # the other daemons of this group and shard that are fit to publish
+
+
+@dataclass(frozen=True, slots=True)
+class FailedReload:
+    """A new configuration was refused, and none has been taken since."""
+
+    time: float
+    error: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,10 +129,15 @@ class Vitals:
     series_by_state: Mapping[str, int] = field(default_factory=dict)  # with every state of the engine, also at 0
     weather_issued: Mapping[str, int] = field(default_factory=dict)  # the newest forecast of each area in use
     failing_weather_sites: int = 0  # whose latest request failed
+    weather_received: float | None = None  # when any weather last came, since the daemon started
+    refused: Sequence[Refused] = ()  # the newest first
+    refused_total: int = 0
+    failed_reload: FailedReload | None = None
+    never_reported: Sequence[str] = ()  # series of this shard that the configuration names, in order
 
 
 class DaemonView(Protocol):
-    """Called from the HTTP server's threads, also while recovery runs. Only `detail` may wait for the daemon."""
+    """Called from the HTTP server's threads, also while recovery runs. The probes never wait for the daemon."""
 
     @property
     def instance(self) -> str: ...
