@@ -78,6 +78,11 @@ def is_enough_lead_in(times: list[int]) -> bool:
     return sum(spacing if spacing < HOUR else HOUR for spacing in spacings) >= _RECENT_SECONDS
 
 
+def plain_run_seconds(interval: int) -> int:
+    """After readings at exactly this interval for so long, the series is regular whatever came before them."""
+    return max(LEAD_IN_READINGS * interval, _RECENT_SECONDS + interval)
+
+
 def farthest_reach(times: list[int]) -> int:
     """A quick bound on where the last reading's interval ends, from the latest INTERVAL_SPACINGS + 1 stamps."""
     longest = max(map(operator.sub, times[1:], times), default=HOUR)

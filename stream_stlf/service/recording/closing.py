@@ -7,6 +7,7 @@ from typing import NamedTuple
 from stream_stlf.forecasting.hourly.metering import HOUR, JITTER
 from stream_stlf.forecasting.hourly.spacing import INTERVAL_SPACINGS, farthest_reach
 from stream_stlf.service.recording.hours import Hour, StoredHours
+from stream_stlf.service.recording.steady import steady_hour
 
 
 class Closing(NamedTuple):
@@ -48,6 +49,8 @@ def find_closing(stored: StoredHours, start: int, now: float, grace: float | Non
     stop = min(calendar.hour_of(reaches), current) + 1
     if start >= stop:
         return Closing([], start, last_reading)
+    if grace is None and (hour := steady_hour(stored, start)):
+        return Closing([hour], start + 1, hour.last_time)
     hours = stored.hours(start, stop)
     first_open = max(hours.first_open, start)
     if metering.counter:  # the total that closes an hour is from the next
