@@ -15,6 +15,7 @@ MOST_ISSUES = 400  # for one time: room for a forecast of 16 days that is issued
 
 _OF_AREA = "FROM weather_forecasts WHERE area = (SELECT id FROM areas WHERE name = :area)"
 _SELECT = f"SELECT time, issued, {', '.join(WEATHER)} {_OF_AREA}"
+_ANY_IN_SPAN = f"SELECT 1 {_OF_AREA} AND time >= :start AND time < :stop LIMIT 1"
 # Each time's latest row, and whether it lacks a value that another has. It leaps from one time to the next, since going
 # through all the issues of an area that is fetched hourly takes five times as long.
 _OF_TIME = "FROM weather_forecasts WHERE area = latest.area AND time = latest.time"
@@ -73,7 +74,10 @@ class WeatherForecasts:
 
     def standing(self, area: str, start: int, stop: int) -> IssuedWeather | None:
         """Like `table`, but it may leave out the rows that later issues replace, which are most. That saves time."""
-        rows = self._db.execute(_SELECT_LATEST, {"area": area, "start": start, "stop": stop}).fetchall()
+        span = {"area": area, "start": start, "stop": stop}
+        if not self._db.execute(_ANY_IN_SPAN, span).fetchone():  # the long query takes its time even to find nothing
+            return None
+        rows = self._db.execute(_SELECT_LATEST, span).fetchall()
         return self.table(area, start, stop) if any(row[-1] for row in rows) else _issued_weather(rows)
 
     def thin(self, area: int, seconds: int) -> None:
