@@ -7,8 +7,9 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
 
+import numpy as np
+
 from stream_stlf.config import Config
-from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.values import Forecast
 from stream_stlf.service.engine.members import members_forecast
 from stream_stlf.service.engine.publisher import Publisher
@@ -128,26 +129,32 @@ class Fleet:
 
     def _take_entry(self, series: Series) -> None:
         entry = series.next_entry(self._store)
-        if series.steps is not None and isinstance(entry, Observe):
-            publish_steps_before(self._store, self._publisher, series, self._clock(), entry)
-        members = None
-        if series.settings.is_sum and isinstance(entry, Observe):
-            self._publisher.flush()  # its members' forecasts are read from the archive
-            members = members_forecast(self._store, self._config, series, entry)
-        forecast = series.apply(entry, members)
-        if isinstance(series.forecaster, Forecaster):
-            self._publisher.record_findings(series, series.forecaster.take_findings())
-        if forecast is not None and isinstance(entry, Observe):
-            issue = partial(self._issue, forecast=forecast, entry=entry, now=self._clock())
-            if series.has_backlog:
-                issue(series)
-            else:
-                self._to_issue[series] = issue
+        if isinstance(entry, Observe):
+            return self._close_hour(series, entry)
+        series.apply(entry)
+        self._publisher.record_findings(series, series.take_findings())
+
+    def _close_hour(self, series: Series, entry: Observe) -> None:
+        publish_steps_before(self._store, self._publisher, series, self._clock(), entry)
+        forecast = series.apply(entry, self._members_forecast(series, entry))
+        self._publisher.record_findings(series, series.take_findings())
+        if forecast is None:
+            return
+        issue = partial(self._issue, forecast=forecast, entry=entry, now=self._clock())
+        if series.has_backlog:
+            issue(series)
+        else:
+            self._to_issue[series] = issue
+
+    def _members_forecast(self, series: Series, entry: Observe) -> np.ndarray | None:
+        if not series.settings.is_sum:
+            return None
+        self._publisher.flush()  # they are read from the archive
+        return members_forecast(self._store, self._config, series, entry)
 
     def _issue(self, series: Series, forecast: Forecast, entry: Observe, now: float) -> None:
         self._publisher.issue(series, forecast, now, entry.arrived)
-        if series.steps is not None:
-            publish_last_step(self._store, self._publisher, series, now, entry)
+        publish_last_step(self._store, self._publisher, series, now, entry)
 
     def _issue_forecasts(self) -> None:
         """Together, which takes half the time: each forecaster pushes all other code out of the processor's cache."""

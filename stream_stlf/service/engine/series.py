@@ -12,7 +12,7 @@ from stream_stlf.forecasting.carry_over import TrackRecord, checkpoint_of
 from stream_stlf.forecasting.compatibility import OutdatedState
 from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.interim import Interim
-from stream_stlf.forecasting.values import Forecast
+from stream_stlf.forecasting.values import Finding, Forecast
 from stream_stlf.service.engine.states import (
     FAULT_PAUSE,
     SETTLE_SECONDS,
@@ -197,6 +197,10 @@ class Series:
         if corrects:
             self.owe(Owed.REVISION)
         return forecast
+
+    def take_findings(self) -> list[Finding]:
+        """An interim forecaster makes none."""
+        return self.forecaster.take_findings() if isinstance(self.forecaster, Forecaster) else []
 
     def latest_forecast(self) -> Forecast:
         assert self.forecaster is not None

@@ -48,6 +48,8 @@ def publish_steps(store: Store, publisher: Publisher, series: Series, now: float
 
 def publish_steps_before(store: Store, publisher: Publisher, series: Series, now: float, entry: Observe) -> None:
     """Those of an hour that is about to close. Its last step follows the hour's own forecast."""
+    if series.steps is None:
+        return
     is_new = entry.arrived is not None and series.entry >= series.published_entry
     if is_new and series.origin is not None and entry.hour > series.origin:
         _StepPublisher(store, publisher, series, now).publish_before(entry)
@@ -55,7 +57,8 @@ def publish_steps_before(store: Store, publisher: Publisher, series: Series, now
 
 def publish_last_step(store: Store, publisher: Publisher, series: Series, now: float, entry: Observe) -> None:
     """That of an hour whose forecast has just been published."""
-    _StepPublisher(store, publisher, series, now).publish_last(entry)
+    if series.steps is not None:
+        _StepPublisher(store, publisher, series, now).publish_last(entry)
 
 
 class _StepPublisher:
