@@ -43,7 +43,7 @@ class Table:
         return rows.reshape(*origins.shape, -1)
 
 
-@compiled
+@vectorised
 def _rows(
     at_target: Singles3D,
     at_origin: Singles2D,
@@ -53,20 +53,18 @@ def _rows(
     origins: Indices,
     horizons: Indices,
 ) -> Singles2D:
-    rows = np.empty((len(origins), carry.shape[1]), np.float32)
+    inputs = carry.shape[1]
+    rows = np.empty((len(origins), inputs), np.float32)
     for number in range(len(origins)):
         origin, step = origins[number], horizons[number] - 1
-        target = at_target[step // 24, origin + step + 1]
-        _add_product(target, carry[step], at_origin[origin], rows[number])
+        lead, target = step // 24, origin + step + 1
+        if not (0 <= step < len(carry) and 0 <= origin < target < len(at_origin)):
+            raise IndexError("an origin or its target lies outside the window")
+        for column in range(inputs):
+            rows[number, column] = at_target[lead, target, column] + carry[step, column] * at_origin[origin, column]
         for which in range(len(scaled)):
             rows[number, scaled[which]] *= times[which, origin]
     return rows
-
-
-@vectorised
-def _add_product(base: Singles, factors: Singles, values: Singles, out: Singles) -> None:
-    for column in range(len(out)):
-        out[column] = base[column] + factors[column] * values[column]
 
 
 class Layout:
