@@ -35,3 +35,11 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _fail_if_skipped_in_ci((yield))
+
+
+def pytest_configure(config):
+    """Compile the kernels once, before any worker starts and any test waits for a forecast."""
+    if not hasattr(config, "workerinput"):
+        from stream_stlf.forecasting import compiled, forecaster  # noqa: F401  (it imports every kernel)
+
+        compiled.compile_all()
