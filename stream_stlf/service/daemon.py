@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from stream_stlf import __version__
 from stream_stlf.config import Config
 from stream_stlf.errors import InputError
+from stream_stlf.forecasting.compiled import compile_all
 from stream_stlf.messages import Decoder
 from stream_stlf.service.engine.loop import Engine
 from stream_stlf.service.engine.view import EngineView
@@ -62,6 +63,8 @@ class Daemon:
         with ExitStack() as parts:
             store = parts.enter_context(Store.open(config.data_dir))
             instance = store.instance
+            log.info("Loading the compiled loops. The first start after an install takes about half a minute.")
+            compile_all()
             if mqtt.broker is None:
                 broker = parts.enter_context(EmbeddedBroker(config.data_dir / "broker", mqtt.embedded_address))
                 mqtt = replace(mqtt, broker=broker.url)
