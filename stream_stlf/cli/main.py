@@ -1,8 +1,8 @@
-"""The entry point: finds the commands, and turns bad input into one line and exit code 2."""
+"""The entry point: gathers the commands, and turns bad input into one line and exit code 2."""
 
 import importlib
+import keyword
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -12,6 +12,7 @@ import typer
 from stream_stlf import __version__
 from stream_stlf.cli import commands
 from stream_stlf.cli.options import expand_option_groups
+from stream_stlf.cli.tasks import EXAMPLES, TASKS
 from stream_stlf.errors import InputError
 
 PROGRAM = "stream-stlf"
@@ -58,10 +59,21 @@ def run(arguments: Sequence[str]) -> int:
 def build_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
     app.callback()(_program)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        app.command(found.name.rstrip("_").replace("_", "-"))(expand_option_groups(module.command))
+    for task, names in TASKS.items():
+        for name in names:
+            _add_command(app, name, task)
     return app
+
+
+def _add_command(app: typer.Typer, name: str, task: str) -> None:
+    module = name.replace("-", "_") + "_" * keyword.iskeyword(name)
+    command = importlib.import_module(f"{commands.__name__}.{module}").command
+    listed = own_help = command.__doc__
+    if name in EXAMPLES:
+        example = f"`{PROGRAM} {name} {EXAMPLES[name]}`"
+        listed = f"\b\n{listed}\\\n{example}"  # typer keeps the lines after \b, and Markdown breaks at a backslash
+        own_help = f"{own_help}\n\nFor example: {example}"
+    app.command(name, help=own_help, short_help=listed, rich_help_panel=task)(expand_option_groups(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -1,4 +1,7 @@
 import os
+import pkgutil
+import re
+import shlex
 import subprocess
 import sys
 
@@ -6,7 +9,9 @@ import pytest
 import typer
 
 from stream_stlf import __version__
+from stream_stlf.cli import commands
 from stream_stlf.cli.main import build_app
+from stream_stlf.cli.tasks import EXAMPLES, TASKS
 from stream_stlf.simulation import simulate
 from tests.support.cli import stlf
 from tests.support.tidy import write_tidy
@@ -23,6 +28,22 @@ def test_no_arguments_lists_the_commands():
     outcome = stlf()
     assert outcome.code == 0
     assert all(name in outcome.out for name in COMMANDS)
+
+
+def test_every_command_is_listed_under_one_task():
+    modules = [found.name.rstrip("_").replace("_", "-") for found in pkgutil.iter_modules(commands.__path__)]
+    assert sorted(name for names in TASKS.values() for name in names) == sorted(modules)
+    places = list(map(stlf("--help").out.index, TASKS))
+    assert places == sorted(places)
+
+
+def test_the_examples_fit_a_terminal_and_parse_as_they_are_shown(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    shown = [shlex.split(line) for line in re.findall(r"│ +stream-stlf (.*?) *│", stlf("--help").out)]
+    assert shown == [[name, *arguments.split()] for name, arguments in EXAMPLES.items()]
+    program = typer.main.get_command(build_app())
+    for name, *arguments in shown:
+        assert not program.commands[name].make_context(name, arguments).args
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -54,8 +75,8 @@ def test_bad_usage_is_one_line_and_exit_code_2(arguments, cause):
 def test_starting_up_loads_no_numpy_so_that_blas_can_still_be_set_to_one_thread():
     script = """
 import sys
-from stream_stlf.cli.main import build_app, use_one_blas_thread
-build_app()
+from stream_stlf.cli.main import run, use_one_blas_thread
+run(["--help"])
 assert "numpy" not in sys.modules
 use_one_blas_thread()
 import numpy, threadpoolctl
