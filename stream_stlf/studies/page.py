@@ -42,9 +42,14 @@ def tag(name: str, *children: str, **attributes: str) -> Markup:
     return Markup(f"<{opening}>{_joined(children)}</{name}>")
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
-    head = tag("thead", tag("tr", *(tag("th", title) for title in header)))
-    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> Markup:
+    """The first `names` columns hold words, and the rest figures."""
+
+    def line(kind: str, cells: Sequence[str]) -> Markup:
+        words = (tag(kind, cell, class_="name") for cell in cells[:names])
+        return tag("tr", *words, *(tag(kind, cell) for cell in cells[names:]))
+
+    head, body = tag("thead", line("th", header)), tag("tbody", *(line("td", row) for row in rows))
     return tag("div", tag("table", head, body), class_="scrolls")
 
 

@@ -95,3 +95,15 @@ def test_the_papers_measures_are_printed_and_the_report_is_written(backtest, tmp
     for measure in ("MPE %", "MAPE % by hour of the day", "peak MAPE %", "energy MAPE %", "Gain", "Training took"):
         assert measure in outcome.out
     assert "north &lt;b&gt;" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_limits_are_given_by_flags(backtest):
+    outcome, _ = backtest({"north": simulate(hours=72)}, "--upper-limit", "0.5", "--lower-limit", "-5")
+    assert "Upper limit of 0.5 MW\nAn hour's load was above it on 2 of 2 whole days." in outcome.out
+    assert "Lower limit of -5 MW\nAn hour's load was below it on 0 of 2 whole days." in outcome.out
+
+
+@pytest.mark.parametrize("flags", [("--upper-limit", "nan"), ("--upper-limit", "3", "--lower-limit", "4")])
+def test_a_limit_that_makes_no_sense_is_refused(flags):
+    outcome = stlf("backtest", "never read.csv", *flags)
+    assert outcome.code == 2 and "limit" in outcome.err

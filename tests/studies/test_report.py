@@ -15,7 +15,7 @@ from tests.support.browser import scrolls_sideways, traces
 from tests.support.cli import stlf
 from tests.support.view import HOSTILE_NAME
 
-SETTINGS = ForecastSettings(timezone="Asia/Tokyo", predictors=("lr", "naive"), screening=False)
+SETTINGS = ForecastSettings(timezone="Asia/Tokyo", predictors=("lr", "naive"), screening=False, upper_limit=14)
 LAST_LOCAL_DAY = slice(24 * 21 - 9, 24 * 22 - 9)  # 27 January in Tokyo
 
 
@@ -53,7 +53,7 @@ def test_the_page_draws_every_chart_offline_and_hostile_text_stays_text(page, tm
     expect(page.locator("h2")).to_have_text(HOSTILE_NAME)
     assert page.title() == f"Backtest of {HOSTILE_NAME}"
     expect(panel(page, "Scores")).to_contain_text("</script><b>MW")
-    expect(page.locator(".chart.js-plotly-plot")).to_have_count(7 + 6)
+    expect(page.locator(".chart.js-plotly-plot")).to_have_count(3 + 7 + 6)
     assert page.locator("img, b").count() == 0
 
     scores = score_all(backtest)[BLEND]
@@ -64,6 +64,11 @@ def test_the_page_draws_every_chart_offline_and_hostile_text_stays_text(page, tm
     weights = traces(panel(page, "Weights by horizon").locator(".chart"))
     assert np.add(weights["lr"]["y"], weights["naive"]["y"]) == pytest.approx(1, abs=1e-3)
     expect(page.locator(".day").first).to_contain_text("Mon 27 Jan 2025")
+    against_limit = traces(panel(page, "Upper limit of 14 </script><b>MW").locator(".chart"))
+    assert against_limit["Day's peak"]["x"][-1] == "2025-01-27"
+    spoilt_peak = pytest.approx(backtest.series.load[LAST_LOCAL_DAY].max(), rel=1e-4)
+    assert against_limit["Day's peak"]["y"][-1] == spoilt_peak
+    assert spoilt_peak in (against_limit["Hit"]["y"][-1], against_limit["Miss"]["y"][-1])
 
     page.set_viewport_size({"width": 360, "height": 740})
     wait_until(lambda: not scrolls_sideways(page), what="the charts to fit a phone")

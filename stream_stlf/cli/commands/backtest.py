@@ -35,6 +35,12 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="An operator's events to replay, as `export --what events` prints them."),
     ] = None,
+    upper_limit: Annotated[
+        float | None, typer.Option(metavar="LOAD", help="Count the overload alerts' hits, misses and false alarms.")
+    ] = None,
+    lower_limit: Annotated[
+        float | None, typer.Option(metavar="LOAD", help="The same for a lower limit, such as -5 for back-feed.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every forecast here.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page of charts here.")] = None,
     preset: Annotated[
@@ -55,7 +61,8 @@ def command(
     from stream_stlf.cli.sums import with_sums
 
     backtesting.check_outputs([out, report], [*files, *filter(None, [events, weather_forecasts])])
-    config = load_place(place, preset=preset, workers=workers, dask_scheduler=dask_scheduler)
+    limits = {"upper_limit": upper_limit, "lower_limit": lower_limit}
+    config = load_place(place, preset=preset, workers=workers, dask_scheduler=dask_scheduler, **limits)
     longest = max(map(backtesting.longest_horizon, [config.defaults, *config.series.values()]))
     picked = None if horizons is None else backtesting.parse_horizons(horizons, longest)
     told = read_event_file(events, reading, config) if events else []

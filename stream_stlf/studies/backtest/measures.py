@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stream_stlf.studies.backtest.days import WholeDays
 from stream_stlf.studies.backtest.result import Backtest
 from stream_stlf.studies.backtest.scores import Scores, mean_known, percent_error, score, scored_actual
 
@@ -26,15 +27,10 @@ def by_hour_of_day(backtest: Backtest, forecast: np.ndarray, horizon: int, perce
 
 
 def daily_scores(backtest: Backtest, forecast: np.ndarray) -> DailyScores:
-    start = backtest.series.start
-    days = backtest.settings.calendar.clock_hours(start, start + len(backtest.series) + backtest.horizons) // 24
-    target_days = days[backtest.hours - start]
-    at_midnight = target_days[:, 0] != days[backtest.origins - start]
-    in_day = target_days[at_midnight] == target_days[at_midnight, :1]  # 23, 24 or 25 hours
-    both = scored_actual(backtest)[at_midnight], forecast[at_midnight]
+    days, both = WholeDays.of(backtest), (backtest.actual, forecast)
     return DailyScores(
-        peak=score(*(np.where(in_day, load, -np.inf).max(axis=1, keepdims=True) for load in both)),
-        energy=score(*(np.where(in_day, load, 0).sum(axis=1, keepdims=True) for load in both)),
+        peak=score(*(days.loads(load).max(axis=1, keepdims=True) for load in both)),
+        energy=score(*(days.loads(load, outside=0).sum(axis=1, keepdims=True) for load in both)),
     )
 
 

@@ -64,6 +64,8 @@ def run_backtest(
     load = np.empty((len(origins), horizons))
     quantiles = np.empty((len(origins), len(LEVELS), horizons))
     predictions, weights = np.full((2, len(origins), len(names), horizons), np.nan)
+    limits = job.settings.upper_limit, job.settings.lower_limit
+    above_limit, below_limit = (None if limit is None else np.empty_like(load) for limit in limits)
 
     history = series.between(series.start, origins[0] if len(origins) else series.start)
     events = EventReplay(job.events, calendar)
@@ -95,6 +97,9 @@ def run_backtest(
         warming_up[row] = forecast.status == "warming_up"
         load[row], quantiles[row] = forecast.load, forecast.quantiles
         predictions[row, took_part], weights[row, took_part] = forecast.predictions, forecast.weights
+        for kept, chances in ((above_limit, forecast.above_limit), (below_limit, forecast.below_limit)):
+            if kept is not None:
+                kept[row] = chances
         advance(1)
 
     first_hour = series.start if job.first_hour is None else job.first_hour
@@ -120,6 +125,8 @@ def run_backtest(
         weather_issued=issued is not None,
         weather_faults=dict(weather_faults),
         steps=steps.finish(first_hour) if steps else None,
+        above_limit=above_limit,
+        below_limit=below_limit,
     )
 
 

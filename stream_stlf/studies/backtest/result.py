@@ -38,6 +38,8 @@ class Backtest:
     weather_issued: bool = False  # whether weather forecasts were replayed as they were issued
     weather_faults: dict[Reason, int] = field(default_factory=dict)  # how many forecasts gave each as a reason
     steps: StepBacktest | None = None  # for a series with a `step`
+    above_limit: np.ndarray | None = None  # (n, horizons) the published probabilities, if the series has that limit
+    below_limit: np.ndarray | None = None
 
     @property
     def horizons(self) -> int:
@@ -56,9 +58,12 @@ class Backtest:
     @cached_property
     def hours_of_day(self) -> np.ndarray:
         """(n, horizons) those hours on the local clock, 0 to 23."""
+        return self.clock_hours(self.hours) % 24
+
+    def clock_hours(self, hours: np.ndarray) -> np.ndarray:
+        """Any of its origins or forecast hours, as hours since 1970 on the local clock."""
         start = self.series.start
-        clock = self.settings.calendar.clock_hours(start, start + len(self.series) + self.horizons)
-        return clock[self.hours - start] % 24
+        return self.settings.calendar.clock_hours(start, start + len(self.series) + self.horizons)[hours - start]
 
     @cached_property
     def scored(self) -> np.ndarray:

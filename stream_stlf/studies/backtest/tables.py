@@ -7,9 +7,12 @@ import numpy as np
 from stream_stlf.files.writer import iso_times
 from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.forecasting.wording import REASONS, describe_finding
+from stream_stlf.studies.backtest.days import WholeDays
+from stream_stlf.studies.backtest.limits import limits_of
 from stream_stlf.studies.backtest.measures import GAIN_HORIZONS, by_hour_of_day, daily_scores, gain
 from stream_stlf.studies.backtest.result import Backtest
 from stream_stlf.studies.backtest.scores import BLEND, NAIVE_PERIODS, Scores, point_forecasts, score_all
+from stream_stlf.studies.backtest.verdicts import NAME_HEADINGS, NO_WHOLE_DAY, limit_verdict, peak_verdict
 from stream_stlf.studies.text import decimals, number, table
 
 _WEATHER_NOTES = {
@@ -45,6 +48,7 @@ def describe(backtest: Backtest, horizons: Sequence[int], unit: str | None = Non
         _by_hour_of_day(backtest, forecasts, scores[BLEND]),
         _by_day(backtest, forecasts),
         _gains(scores),
+        *_verdicts(backtest, unit),
         [
             f"Training took {backtest.training_seconds:.1f} of {backtest.total_seconds:.1f} CPU seconds,"
             f" for any history and {backtest.refits:,} refits."
@@ -132,6 +136,16 @@ def _by_day(backtest: Backtest, forecasts: dict[str, np.ndarray]) -> Iterator[st
     yield "Each day's peak and energy, as forecast at the midnight before"
     measures = [f"{what} {measure}" for what in ("peak", "energy") for measure in ("MAE", "MAPE %", "MPE %")]
     yield from table(["forecast", "days", *measures], rows, _NAMES)
+
+
+def _verdicts(backtest: Backtest, unit: str | None) -> Iterator[list[str]]:
+    days = WholeDays.of(backtest)
+    if not len(days.numbers):
+        yield [NO_WHOLE_DAY]
+        return
+    of_limits = (limit_verdict(backtest, days, limit, unit) for limit in limits_of(backtest))
+    for verdict in (peak_verdict(backtest, unit), *of_limits):
+        yield [verdict.title, *verdict.sentences, *table(verdict.header, verdict.rows, NAME_HEADINGS)]
 
 
 def _gains(scores: dict[str, Scores]) -> Iterator[str]:

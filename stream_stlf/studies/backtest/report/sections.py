@@ -8,6 +8,7 @@ import numpy as np
 from stream_stlf import __version__
 from stream_stlf.studies.backtest.report import charts
 from stream_stlf.studies.backtest.report import steps as step_charts
+from stream_stlf.studies.backtest.report.days import day_panels
 from stream_stlf.studies.backtest.report.score_table import score_table
 from stream_stlf.studies.backtest.report.timeline import Timeline
 from stream_stlf.studies.backtest.result import Backtest
@@ -69,6 +70,7 @@ def _body(backtest: Backtest, scores: dict[str, Scores], unit: str | None) -> It
     span = f"{np.isfinite(timeline.actual).sum():,} hours from {times[0]} to {times[-1]}, {zone} time."
 
     yield tag("p", " ".join([span, *notes(backtest, scores)]))
+    yield from day_panels(backtest, unit)
     if backtest.steps is not None and backtest.steps.scored.any():
         yield from _step_panels(backtest.steps, in_unit)
     yield _panel(
