@@ -91,6 +91,14 @@ groups:
           summary: "The broker dropped the session of {{ $labels.instance }}, and with it any readings that waited."
           runbook_url: docs/runbook.md#stlfsessionlost
 
+      - alert: StlfReloadFailed
+        expr: stlf_reload_failed == 1
+        for: 15m  # whoever reloaded may be mending the file
+        labels: {severity: ticket}
+        annotations:
+          summary: "The forecaster {{ $labels.instance }} refused its new configuration, and runs on the old one."
+          runbook_url: docs/runbook.md#stlfreloadfailed
+
       # One stray message is not a fault. One every hour is a gateway that is set up wrongly.
       - alert: StlfRejections
         expr: increase(stlf_rejections_total[3h]) >= 3
@@ -234,6 +242,25 @@ groups:
   # A replay's forecast is about hours long past, so only live series count.
   - name: stream-stlf-limits
     rules:
+      # A restart takes a moment to find a silent series stale, and its last reading must not page again meanwhile.
+      - record: series:stlf_reporting:seconds
+        expr: series:stlf_live_reading_age:seconds unless series:stlf_silence:seconds
+
+      # No `for`: it is a measurement, and the next may be an hour away.
+      - alert: StlfOverloadNow
+        expr: stlf_load and stlf_above_limit_now == 1 and series:stlf_reporting:seconds
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.series }} reads {{ $value | printf "%.6g" }}, above its upper limit.'
+          runbook_url: docs/runbook.md#stlfoverloadnow
+
+      - alert: StlfBelowLimitNow
+        expr: stlf_load and stlf_below_limit_now == 1 and series:stlf_reporting:seconds
+        labels: {severity: page}
+        annotations:
+          summary: '{{ $labels.series }} reads {{ $value | printf "%.6g" }}, below its lower limit.'
+          runbook_url: docs/runbook.md#stlfbelowlimitnow
+
       - alert: StlfOverloadLikely
         expr: >
           stlf_above_limit_probability{within="6h"} >= 0.8

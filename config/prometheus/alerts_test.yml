@@ -166,6 +166,68 @@ tests:
           - {labels: '{alertname="StlfOverloadLikely", severity="page", series="north"}', value: 1}
           - {labels: '{alertname="StlfLowerLimitAhead", severity="ticket", series="solar"}', value: 1}
 
+  - name: a reading beyond a limit pages at once, until the next is within it, and not for a silent or replayed series
+    interval: 5m
+    input_series:
+      - {series: 'stlf_last_reading_timestamp_seconds{series="north"}', values: "0+300x3"}
+      - {series: 'stlf_load{series="north"}', values: "40 90 90 45"}
+      - {series: 'stlf_above_limit_now{series="north"}', values: "0 1 1 0"}
+      - {series: 'stlf_last_reading_timestamp_seconds{series="solar"}', values: "0+300x3"}
+      - {series: 'stlf_load{series="solar"}', values: "-12.5 0 0 0"}
+      - {series: 'stlf_below_limit_now{series="solar"}', values: "1 0 0 0"}
+      - {series: 'stlf_last_reading_timestamp_seconds{series="silent"}', values: "-20000x3"}
+      - {series: 'stlf_load{series="silent"}', values: "90x3"}
+      - {series: 'stlf_above_limit_now{series="silent"}', values: "1x3"}
+      - {series: 'stlf_last_reading_timestamp_seconds{series="old"}', values: "-1e7x3"}
+      - {series: 'stlf_load{series="old"}', values: "90x3"}
+      - {series: 'stlf_above_limit_now{series="old"}', values: "1x3"}
+    alert_rule_test:
+      - {alertname: StlfOverloadNow, eval_time: 0m}
+      - alertname: StlfOverloadNow
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: page, series: north}
+            exp_annotations:
+              summary: north reads 90, above its upper limit.
+              runbook_url: docs/runbook.md#stlfoverloadnow
+      - {alertname: StlfOverloadNow, eval_time: 15m}
+      - alertname: StlfBelowLimitNow
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: page, series: solar}
+            exp_annotations:
+              summary: solar reads -12.5, below its lower limit.
+              runbook_url: docs/runbook.md#stlfbelowlimitnow
+      - {alertname: StlfBelowLimitNow, eval_time: 5m}
+
+  - name: of a pair only the active daemon pages for an overload, and the other as soon as it takes over
+    interval: 5m
+    input_series:
+      - {series: 'stlf_active{job="stream-stlf", instance="a"}', values: "1 0"}
+      - {series: 'stlf_active{job="stream-stlf", instance="b"}', values: "0 1"}
+      - {series: 'stlf_last_reading_timestamp_seconds{job="stream-stlf", instance="a", series="north"}', values: "0 0"}
+      - {series: 'stlf_last_reading_timestamp_seconds{job="stream-stlf", instance="b", series="north"}', values: "0 0"}
+      - {series: 'stlf_load{job="stream-stlf", instance="a", series="north"}', values: "90 90"}
+      - {series: 'stlf_load{job="stream-stlf", instance="b", series="north"}', values: "90 90"}
+      - {series: 'stlf_above_limit_now{job="stream-stlf", instance="a", series="north"}', values: "1 1"}
+      - {series: 'stlf_above_limit_now{job="stream-stlf", instance="b", series="north"}', values: "1 1"}
+    promql_expr_test:
+      - expr: &overloaded count by (instance) (ALERTS{alertname="StlfOverloadNow", alertstate="firing"})
+        eval_time: 0m
+        exp_samples: [{labels: '{instance="a"}', value: 1}]
+      - {expr: *overloaded, eval_time: 5m, exp_samples: [{labels: '{instance="b"}', value: 1}]}
+
+  - name: a refused configuration is a ticket unless it is soon mended
+    interval: 5m
+    input_series:
+      - {series: 'up{job="stream-stlf"}', values: "1x7"}
+      - {series: 'stlf_reload_failed', values: "1 1 0 1x4"}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 20m}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="StlfReloadFailed", severity="ticket"}', value: 1}]
+
   - name: drift fires with the daemon's flag and clears with it
     interval: 5m
     input_series:

@@ -1,7 +1,6 @@
 """What about a series needs a dispatcher's attention, and in which order."""
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -17,8 +16,7 @@ CONCERNS: tuple[Concern, ...] = get_args(Concern)  # most pressing first
 _RISK_WORTH_SHOWING = 0.2  # below the alerts' thresholds: a glance costs less than a page
 
 
-@dataclass(frozen=True, slots=True)
-class Risk:
+class Risk(NamedTuple):
     """The chance of passing one limit, in the likeliest of the next 48 hours. Later ones are no dispatcher's worry."""
 
     limit: float

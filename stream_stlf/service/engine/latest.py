@@ -1,5 +1,6 @@
 """Each series' newest reading. It is looked up when a page or a scrape asks, so it costs a forecast nothing."""
 
+import sqlite3
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,7 +28,7 @@ def snapshots_with_latest(engine: Engine, store: Store, now: float) -> list[Seri
         for name, snapshot in engine.publisher.snapshots.copy().items()
         if name in fleet and snapshot.latest_as_of != _progress(fleet[name].record)
     ]
-    with suppress(TimeoutError):
+    with suppress(TimeoutError, sqlite3.Error):  # the metrics matter most when the store is failing
         while outdated and not engine.ended.is_set() and (left := deadline - time.monotonic()) > 0:
             engine.call(partial(_look_up_some, engine, store, outdated, now), left)
     snapshots = engine.publisher.snapshots.copy()

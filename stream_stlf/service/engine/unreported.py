@@ -1,5 +1,6 @@
 """The series that the configuration names, and that have never sent a reading."""
 
+import sqlite3
 import time
 from contextlib import suppress
 
@@ -26,7 +27,7 @@ class Unreported:
             self._expected = config, _expected_names(config)
         missing = self._expected[1].difference(self._engine.publisher.snapshots.copy())
         if missing and (not missing <= self._missing or time.monotonic() >= self._look_after):
-            with suppress(TimeoutError):
+            with suppress(TimeoutError, sqlite3.Error):  # the metrics matter most when the store is failing
                 self._retired = self._engine.call(self._retired_names, _WAIT_SECONDS)
                 self._look_after = time.monotonic() + _LOOK_SECONDS
         self._missing = missing
@@ -39,8 +40,6 @@ class Unreported:
 def _expected_names(config: Config) -> set[str]:
     """Of this shard. A sum sends nothing, and is silent only for want of a member."""
     names = {*config.series, *config.sparkplug.series.values()}
-    for members in config.sums.values():
-        names.update(members)
     for mapping in config.mappings:
         if mapping.series is not None:
             names.update(mapping.names.values() if mapping.names or "{" in mapping.series else [mapping.series])

@@ -1,5 +1,6 @@
 """History that comes late, and settings that change, on a daemon that keeps running."""
 
+import json
 import logging
 import signal
 from random import Random
@@ -110,10 +111,13 @@ def test_sighup_reloads_and_a_bad_file_leaves_the_old_settings(tmp_path, mosquit
         wait_until(lambda: "the old one stays in force" in daemon.log and "timezon" in daemon.log)
         probe.publish("stlf/readings/north", reading(0))
         assert forecast_from(probe, 0)["unit"] == "MW"
+        assert "timezon" in json.loads(daemon.get("/api/fleet")[1])["diagnostics"]["failed_reload"]["error"]
+        assert "\nstlf_reload_failed 1" in daemon.get("/metrics")[1]
 
         daemon.configure(CHEAP | {"unit": "kW"})
         daemon.process.send_signal(signal.SIGHUP)
         forecast_from(probe, 0, unit="kW")
+        wait_until(lambda: "\nstlf_reload_failed 0" in daemon.get("/metrics")[1])
 
 
 def test_a_flood_of_bad_messages_is_counted_and_does_not_flood_the_log(tmp_path, mosquitto, probe):

@@ -8,7 +8,7 @@ import yaml
 from stream_stlf.service.monitoring.metrics import Metrics
 from stream_stlf.simulation import simulate
 from tests.support.brokers import Mosquitto, Probe, wait_until
-from tests.support.daemons import ReadyDaemon, forecast_from
+from tests.support.daemons import ReadyDaemon, at, forecast_from
 from tests.support.prometheus import REPOSITORY, SHIPPED, Prometheus, promtool
 from tests.support.view import HOSTILE_NAME, StandInDaemon, snapshot
 
@@ -45,6 +45,7 @@ def test_the_rules_use_only_metrics_that_exist():
 def test_the_dashboard_counts_nothing_twice_beside_a_standby(tmp_path):
     metrics = ["stlf_series", 'stlf_drifting{series="north"}', 'stlf_above_limit_probability{within="24h"}']
     metrics += [f'stlf_forecast_status{{status="{status}"}}' for status in ("stale", "degraded")]
+    metrics += ["stlf_above_limit_now", "stlf_below_limit_now", "stlf_series_never_reported"]
     given = []
     for instance, active in (("one", 1), ("other", 0)):
         for metric, value in {**dict.fromkeys(metrics, 1), "stlf_active": active}.items():
@@ -52,6 +53,7 @@ def test_the_dashboard_counts_nothing_twice_beside_a_standby(tmp_path):
             given.append({"series": f'{name}{{instance="{instance}",{labels}}}', "values": str(value)})
     queries = {panel["title"]: panel["targets"][0]["expr"] for panel in DASHBOARD["panels"] if "targets" in panel}
     counts = [queries[title] for title in ("Series", "Overload risk", "Drifting", "Stale", "Degraded")]
+    counts += [queries[title] for title in ("Above limit now", "Below limit now", "Never reported")]
     counts += [f"max({queries['Series by status']})", f"count({queries['Drift'].replace('drift_score', 'drifting')})"]
     checks = [{"expr": query.replace("$series", "north"), "exp_samples": [{"value": 1}]} for query in counts]
     (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [{"input_series": given, "promql_expr_test": checks}]}))
@@ -91,6 +93,7 @@ def watched(tmp_path_factory):
             probe.publish("stlf/readings/north", series.readings(start, stop))
             forecast_from(probe, stop - 1)
 
+        probe.publish("stlf/weather/elsewhere", {"time": at(0), "temperature": 10.0})
         play(0, CALM)
         wait_until(lambda: prometheus.query('stlf_scored_total{series="north"} > 0'))
         yield prometheus, play

@@ -99,6 +99,7 @@ def test_tahus_client_through_birth_data_by_alias_death_and_rebirth(site, tmp_pa
             node.call("publishDeviceDeath", "Bay1", at_minute(115))
             later = [(92, 19), (100, 20), (105, None), (108, None), (110, 22), (115, None)]
             wait_for_rows(tmp_path, "bay", expected + later)
+            assert daemon.view.detail("bay", 1).snapshot.latest == (START + 60 * 110, 22)
             wait_for_status(daemon, "Grid/Mill", "online")
             daemon.stop()
     assert stored(tmp_path, "export") == [(0, -87), (90, None), (100, -87), (115, None)]
