@@ -1,5 +1,6 @@
 """What a real daemon shows of the present: the newest reading, what lies around it, and what it has refused."""
 
+import csv
 import json
 import time
 from urllib.parse import urlencode
@@ -60,7 +61,7 @@ def site(tmp_path_factory):
     """A daemon at 06:30, and a probe. Each test has series of its own."""
     folder = tmp_path_factory.mktemp("site")
     series = {"meter": {"counter": True}, "new meter": {"counter": True}, "a": {}, "b": {}}
-    series["total"] = {"sum": ["a"], "minus": ["b"]}
+    series |= {"total": {"sum": ["a"], "minus": ["b"]}, "stepped": {"step": "15m"}}
     with (
         Mosquitto(folder) as broker,
         ReadyDaemon(folder, broker.url, Clock(6.5), defaults=LIMITED, series=series) as daemon,
@@ -152,6 +153,19 @@ def test_fine_readings_are_thinned_and_keep_their_peak(site):
     send(probe, "fine", {3 + tick / 360: 77.0 if tick == 1111 else 40.0 + tick % 7 for tick in range(1200)})
     readings = api(daemon, "series", name="fine")["readings"]
     assert len(readings["time"]) <= 600 and max(readings["load"]) == 77.0
+
+
+def test_the_forecast_of_steps_downloads_as_it_is_published(site):
+    daemon, probe = site
+    send(probe, "stepped", quarter_hours(3, 6.5))
+
+    def published():
+        steps = api(daemon, "series", name="stepped")["subhourly"]["forecast"]
+        return steps if steps and steps["origin"] == at(6.25) else None
+
+    steps = wait_until(published)
+    rows = csv.DictReader(http_get(f"{daemon.http.url}/api/forecast.csv?name=stepped&steps=true")[1].splitlines())
+    assert [(row["time"], float(row["load"])) for row in rows] == list(zip(steps["time"], steps["load"], strict=True))
 
 
 def test_a_series_has_its_weather_as_observed_and_forecast_and_its_outage_to_come(site):
