@@ -11,12 +11,14 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 from scipy.stats import norm
 
+from stream_stlf.forecasting.explaining import Explanation, Unexplainable
 from stream_stlf.forecasting.regimes import Regime
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import HORIZONS, LEVELS, Accuracy, Day, Finding, Forecast, OperatorEvent
 from stream_stlf.service.monitoring.http import HttpServer
 from stream_stlf.service.monitoring.metrics import Metrics
 from stream_stlf.service.monitoring.view import (
+    Explained,
     Latest,
     PastForecast,
     RecentReadings,
@@ -115,6 +117,20 @@ class StandInDaemon:
 
     def snapshots(self):
         return self.series
+
+    def explain(self, name, temperature_change):
+        """Each degree adds 0.2 to the load."""
+        if (detail := self.detail(name, 1)) is None:
+            return None
+        if (forecast := detail.snapshot.forecast) is None:
+            raise Unexplainable("this series has no forecast at present")
+        hours = np.arange(len(forecast.load))
+        sun = np.maximum(np.cos(2 * np.pi * (hours + 1) / 24), 0)
+        parts = {"recent": 0.6 * 0.9**hours, "calendar": -1.0 * (hours >= 35), "temperature": 0.3 + sun}
+        parts |= {"irradiance": -0.4 * sun, "adjustment": 0.0 * hours}
+        parts = {"usual": forecast.load - sum(parts.values()), **parts}
+        parts["temperature"] += 0.2 * temperature_change
+        return Explained(detail.snapshot, Explanation(sum(parts.values()), parts, True, {"solar": 2 * sun}))
 
     def detail(self, name, horizon):
         if self.busy:

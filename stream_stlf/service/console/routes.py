@@ -1,5 +1,6 @@
 """The console's pages, files, JSON routes and downloads. All are GET."""
 
+import math
 from collections.abc import Callable, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -11,10 +12,12 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
 from stream_stlf.errors import InputError
+from stream_stlf.forecasting.explaining import Unexplainable, check_temperature_change
 from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.messages.encoding import SCHEMA
 from stream_stlf.service.console.concerns import CONCERNS
 from stream_stlf.service.console.downloads import attachment, fleet_csv, forecast_csv
+from stream_stlf.service.console.explanations import explanation_payload
 from stream_stlf.service.console.fleet import SORTS, FleetQuery, select
 from stream_stlf.service.console.payloads import Json, fleet_payload, series_payload
 from stream_stlf.service.monitoring.view import DaemonView, StepSnapshot
@@ -40,6 +43,12 @@ def console_routes(view: DaemonView) -> list[Route]:
             return _error(404, "this daemon has no series of that name")
         return _json(series_payload(view, detail, horizon))
 
+    def explain(request: Request) -> Response:
+        name, change = _series_name(request), _temperature_change(request)
+        if (explained := view.explain(name, change)) is None:
+            return _error(404, "this daemon has no series of that name")
+        return _json(explanation_payload(explained, change))
+
     def fleet_download(request: Request) -> Response:
         query, snapshots, now = _fleet_query(request), view.snapshots(), view.now()
         return _csv(fleet_csv(select(snapshots, query, now, len(snapshots)).series, now), attachment("fleet"))
@@ -59,6 +68,7 @@ def console_routes(view: DaemonView) -> list[Route]:
         _file("/series", _STATIC / "series.html"),
         _api("/api/fleet", fleet),
         _api("/api/series", series),
+        _api("/api/explain", explain),
         _api("/api/fleet.csv", fleet_download),
         _api("/api/forecast.csv", forecast_download),
         _file("/static/plotly.min.js", plotly, cache="private, max-age=86400"),
@@ -79,6 +89,8 @@ def _api(path: str, answer: Callable[[Request], Response]) -> Route:
             return answer(request)
         except InputError as error:
             return _error(400, str(error))
+        except Unexplainable as error:
+            return _error(409, str(error))
         except TimeoutError:
             return _error(503, "the daemon is too busy to answer")
 
@@ -112,6 +124,15 @@ def _whole_number(request: Request, name: str, *, default: int, least: int, most
     if not least <= number <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most}")
     return number
+
+
+def _temperature_change(request: Request) -> float:
+    try:
+        degrees = float(request.query_params.get("temperature_change", 0))
+    except ValueError:
+        degrees = math.nan
+    check_temperature_change(degrees)
+    return degrees
 
 
 def _json(payload: Json, status: int = 200) -> Response:

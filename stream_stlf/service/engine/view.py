@@ -6,11 +6,19 @@ from collections.abc import Callable, Sequence
 
 from stream_stlf.config import MqttSettings
 from stream_stlf.service.engine.detail import detail_of
+from stream_stlf.service.engine.explainer import Explainer
 from stream_stlf.service.engine.latest import snapshot_with_latest, snapshots_with_latest
 from stream_stlf.service.engine.loop import Engine
 from stream_stlf.service.engine.states import NEEDING_REBUILD, State
 from stream_stlf.service.engine.unreported import Unreported
-from stream_stlf.service.monitoring.view import FailedReload, SeriesDetail, SeriesSnapshot, StandbyVitals, Vitals
+from stream_stlf.service.monitoring.view import (
+    Explained,
+    FailedReload,
+    SeriesDetail,
+    SeriesSnapshot,
+    StandbyVitals,
+    Vitals,
+)
 from stream_stlf.service.mqtt.daemon_link import DaemonLink
 from stream_stlf.service.sparkplug.feed import SparkplugFeed
 from stream_stlf.service.store import Store
@@ -35,6 +43,7 @@ class EngineView:
     ) -> None:
         self._engine, self._store, self._link, self._clock = engine, store, link, clock
         self._sparkplug, self._weather = sparkplug, weather
+        self._explainer = Explainer(engine, store, _ANSWER_SECONDS)
         self.broker_url, self.topic_prefix = str(mqtt.broker), mqtt.prefix
         self.failed_reload: FailedReload | None = None  # set by whoever reloads
         self._unreported = Unreported(engine, store)
@@ -100,6 +109,9 @@ class EngineView:
         if name not in self._engine.publisher.snapshots:
             return None
         return self._engine.call(lambda: self._detail(name, horizon), _ANSWER_SECONDS)
+
+    def explain(self, name: str, temperature_change: float) -> Explained | None:
+        return self._explainer.explain(name, temperature_change)
 
     def _detail(self, name: str, horizon: int) -> SeriesDetail | None:
         if (snapshot := snapshot_with_latest(self._engine, self._store, name, self.now())) is None:

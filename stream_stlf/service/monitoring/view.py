@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from stream_stlf.forecasting.explaining import Explanation
 from stream_stlf.forecasting.regimes import Regime
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.subhourly import StepAccuracy, StepForecast
@@ -96,6 +97,14 @@ class SeriesDetail:
 
 
 @dataclass(frozen=True, slots=True)
+class Explained:
+    """The explanation of a snapshot's forecast."""
+
+    snapshot: SeriesSnapshot
+    explanation: Explanation
+
+
+@dataclass(frozen=True, slots=True)
 class StandbyVitals:
     """This daemon's place among those that can take over from each other."""
 
@@ -163,3 +172,6 @@ class DaemonView(Protocol):
 
     def detail(self, name: str, horizon: int) -> SeriesDetail | None:
         """None for an unknown series. Raises TimeoutError if the daemon is too busy to answer."""
+
+    def explain(self, name: str, temperature_change: float) -> Explained | None:
+        """As `detail`. It also raises what `explaining.Account.explain` does."""
