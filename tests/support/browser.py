@@ -1,5 +1,6 @@
 """The system's Chromium, driven by Playwright."""
 
+import re
 import shutil
 
 import pytest
@@ -51,3 +52,14 @@ def traces(chart):
 
 def scrolls_sideways(page):
     return page.evaluate("document.documentElement.scrollWidth > innerWidth")
+
+
+def labels(chart):
+    """The words that a Plotly chart has written on itself."""
+    return chart.locator(".annotation-text")
+
+
+def refresh(page):
+    """Have a page of the console ask the daemon now, as it does when its tab is looked at again."""
+    with page.expect_response(re.compile(r"/api/(fleet|series)\?")):
+        page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")

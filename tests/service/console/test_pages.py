@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.brokers import Probe, program
-from tests.support.browser import scrolls_sideways, traces
+from tests.support.browser import refresh, scrolls_sideways, traces
 from tests.support.daemons import Clock, ReadyDaemon, feed, forecast_from
 from tests.support.view import HOSTILE_NAME, ORIGIN, StandInDaemon, serving, snapshot
 
@@ -18,14 +18,14 @@ def test_a_dispatcher_goes_from_the_fleet_to_a_series_and_hostile_text_stays_tex
         expect(page.locator("#headline")).to_have_text("1 of 2 series needs attention")
         expect(page.locator("#rows a")).to_have_text([HOSTILE_NAME, "Abbey Road"])
         expect(page.locator("#rows tr").first).to_contain_text("Overload risk 84%From Tue 11:00 GMT-4")
-        expect(page.locator("#rows tr").first).to_contain_text("13.00 <b>MW</b>Tue 14:00 GMT-4")
+        expect(page.locator("#rows tr").first).to_contain_text("104% of limit13.00 <b>MW</b> · Tue 14:00 GMT-4")
         assert page.locator("main img, main b, #instance *").count() == 0
 
         page.get_by_role("link", name=HOSTILE_NAME).click()
         expect(page.locator("#concerns")).to_contain_text("rising above 12.50 <b>MW</b> is 84% on Tue 15 Jul")
         expect(page.locator("h1")).to_have_text(HOSTILE_NAME)
         expect(page.locator("#facts")).to_contain_text("Times are in America/New_York")
-        expect(page.locator("#figures")).to_contain_text("day's energy 240.0")
+        expect(page.locator("#days")).to_contain_text("Energy 240.0")
         expect(page.locator("#events li").first).to_contain_text("Level shift (-2.500")
         expect(page.locator("#events li").last).to_contain_text("For 24 h, 1,000 times: a change of unit?")
         expect(page.locator("#yesterday-note")).to_contain_text("mean error 0.300")
@@ -66,12 +66,32 @@ def test_a_large_fleet_is_searched_filtered_and_paged_and_the_choice_survives_a_
         expect(links).to_have_text(["zz"])
 
 
+def test_the_fleet_sorts_by_the_coming_peak_and_the_focus_follows_a_series_that_moves(page):
+    near, far = snapshot("near", upper_limit=14.0), snapshot("far", upper_limit=26.0, status="degraded")
+    daemon = StandInDaemon([near, far, snapshot("free")])
+    with serving(daemon) as server:
+        page.goto(server.url)
+        links = page.locator("#rows a")
+        expect(links).to_have_text(["far", "near", "free"])
+        expect(page.locator("#rows tr").first).to_contain_text("DegradedOne of the last three hours was screened")
+        page.get_by_role("button", name="Coming peak").press("Enter")
+        expect(page.locator("#rows td:last-child")).to_contain_text(["93% of limit", "50% of limit", "13.00 MW"])
+        expect(page.get_by_role("columnheader", name="Coming peak")).to_have_attribute("aria-sort", "descending")
+
+        page.get_by_role("link", name="far").focus()
+        daemon.series = [near, snapshot("far", upper_limit=13.01)]
+        refresh(page)
+        expect(page.locator("#rows td:last-child")).to_contain_text(["99% of limit", "93% of limit"])
+        expect(page.get_by_role("link", name="far")).to_be_focused()
+
+
 def test_it_updates_by_itself_and_says_when_the_broker_or_the_daemon_is_lost(page):
     daemon, notice = StandInDaemon([snapshot()]), page.get_by_role("alert")
     with serving(daemon) as server:
         page.goto(server.url)
         expect(page.locator("#headline")).to_have_text("Nothing needs attention")
         daemon.series, daemon.unready = [snapshot(drifting=True)], ["the broker does not answer"]
+        refresh(page)
         expect(page.locator("#rows")).to_contain_text("Drifting")
         expect(notice).to_contain_text("the broker does not answer")
     expect(notice).to_contain_text("Lost contact with the daemon")
@@ -132,7 +152,7 @@ def test_the_command_that_an_empty_fleet_shows_brings_its_first_series(page, tmp
         subprocess.run([program(command, "mosquitto-clients"), *arguments], check=True)
 
         page.get_by_role("link", name="north").click()
-        expect(page.locator("#figures")).to_contain_text("Next hour12.40")
+        expect(page.locator("#figures")).to_contain_text("This hour12.40")
         assert traces(page.locator("#load-chart"))["Actual"]["y"][-1] == pytest.approx(12.4)
 
 

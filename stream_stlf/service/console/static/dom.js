@@ -15,20 +15,31 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
-/** Replace only the children that differ, so that an update does not take away focus or a selection. */
+export const seriesLink = (name) => element("a", { href: `series?${new URLSearchParams({ name })}` }, name);
+export const badge = (tone, text) => element("span", { class: `badge ${tone}` }, text);
+export const numberCell = (text, tone = "") => element("td", { class: `number ${tone}` }, text);
+
+/** Replace only the children that differ, so that an update does not take away a selection. Focus follows its link. */
 export function update(parent, children) {
+  const focused = document.activeElement;
   children.forEach((child, index) => {
     const old = parent.children[index];
     if (!old) parent.append(child);
-    else if (!old.isEqualNode(child)) {
-      const focused = old.contains(document.activeElement);
-      old.replaceWith(child);
-      if (focused) (child.querySelector("a") ?? child).focus({ preventScroll: true });
-    }
+    else if (!old.isEqualNode(child)) old.replaceWith(child);
   });
   while (parent.children.length > children.length) parent.lastElementChild.remove();
+  if (focused && !focused.isConnected) {
+    const same = (control) => control.href === focused.href && control.value === focused.value;
+    [...parent.querySelectorAll("a, button")].find(same)?.focus({ preventScroll: true });
+  }
 }
 
 export function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+/** Set an element's text, and hide it while there is none. */
+export function showText(id, text) {
+  setText(id, text || "");
+  byId(id).hidden = !text;
 }

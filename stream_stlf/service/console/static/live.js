@@ -8,7 +8,7 @@ const PATIENCE = 8000;
 
 /**
  * Calls `draw` with each answer from `url()`, or with null if there is no such thing.
- * Returns the function that asks again at once.
+ * `draw` may return an alarm's words, which then lead the tab's title. Returns the function that asks again at once.
  */
 export function keepLive(url, draw) {
   const title = document.title;
@@ -24,8 +24,8 @@ export function keepLive(url, draw) {
     if (turn !== asked) return; // overtaken by a newer question
     timer = setTimeout(refresh, PAUSE);
     document.body.classList.toggle("lost", Boolean(fault));
-    document.title = fault ? `NO CONTACT · ${title}` : title;
     if (fault) {
+      document.title = `NO CONTACT · ${title}`;
       const since = lastHeard ? ` What you see is from ${ownClock.long(lastHeard)} and is not being updated.` : "";
       announce("danger", "No contact", `${fault}${since} Trying again.`);
       return;
@@ -33,7 +33,8 @@ export function keepLive(url, draw) {
     lastHeard = Date.now();
     if (payload) showDaemon(payload.daemon);
     else announce("live", "Live", "");
-    draw(payload);
+    const alarm = draw(payload);
+    document.title = alarm ? `${alarm.toUpperCase()} · ${title}` : title;
   }
 
   document.addEventListener("visibilitychange", () => document.hidden || refresh());
@@ -41,12 +42,13 @@ export function keepLive(url, draw) {
   return refresh;
 }
 
+/** Resolved against the origin, since fetch refuses an address that has a password in it. */
+export const request = (url) =>
+  fetch(new URL(url, location.origin + location.pathname), { signal: AbortSignal.timeout(PATIENCE) });
+
 async function ask(url) {
   try {
-    // Resolved against the origin, since fetch refuses an address that has a password in it.
-    const response = await fetch(new URL(url, location.origin + location.pathname), {
-      signal: AbortSignal.timeout(PATIENCE),
-    });
+    const response = await request(url);
     if (response.ok) return { payload: await response.json() };
     if (response.status === 404 && (await response.json()).schema) return { payload: null };
     if (response.status === 401) return { fault: "The daemon no longer accepts the password: reload the page." };
@@ -61,7 +63,7 @@ function showDaemon(daemon) {
   if (daemon.problems.length) {
     announce("warning", "Not ready", `Forecasts may be out of date: ${daemon.problems.join("; ")}.`);
   } else if (!daemon.active) {
-    announce("live", `Standby · ${clockOf("UTC").long(daemon.now)}`, "");
+    announce("quiet", `Standby · ${clockOf("UTC").long(daemon.now)}`, "");
   } else {
     announce("live", `Live · ${clockOf("UTC").long(daemon.now)}`, "");
   }

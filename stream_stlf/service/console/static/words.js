@@ -1,15 +1,26 @@
 // Numbers, times and states as a dispatcher reads them.
 
-export const HOUR = 3600e3;
+export const MINUTE = 60e3;
+export const HOUR = 60 * MINUTE;
 export const UNKNOWN = "–";
 
+// Most pressing first. An alarm is happening, while a danger is only forecast.
 export const CONCERNS = {
+  above_limit_now: { label: "Over limit now", tone: "alarm" },
+  below_limit_now: { label: "Past low limit now", tone: "alarm" },
   above_limit: { label: "Overload risk", tone: "danger" },
   below_limit: { label: "Low-limit risk", tone: "danger" },
   drifting: { label: "Drifting", tone: "warning" },
   stale: { label: "Stale", tone: "warning" },
   degraded: { label: "Degraded", tone: "quiet" },
   warming_up: { label: "Warming up", tone: "quiet" },
+};
+
+export const WEATHER = {
+  temperature: { label: "Temperature", unit: "°C" },
+  humidity: { label: "Humidity", unit: "%" },
+  irradiance: { label: "Irradiance", unit: "W/m²" },
+  wind_speed: { label: "Wind speed", unit: "m/s" },
 };
 
 /** Three or four figures, with as many decimals as a value the size of `scale` would have. */
@@ -21,8 +32,11 @@ export function amount(value, unit, scale = value) {
   return unit ? `${text} ${unit}` : text;
 }
 
-export const signed = (value, ...rest) => (value > 0 ? "+" : "") + amount(value, ...rest);
+export const roundsToZero = (value, scale) => !/[1-9]/.test(amount(value, null, scale));
+export const signed = (value, unit, scale = value) =>
+  (value > 0 && !roundsToZero(value, scale) ? "+" : "") + amount(value, unit, scale);
 export const count = (number) => number.toLocaleString("en-GB");
+export const counted = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
 export const percent = (share) => (share == null ? UNKNOWN : `${Math.round(100 * share)}%`);
 export const energyUnit = (unit) => unit && (/^[kMG]?(W|VA|VAr|var)$/.test(unit) ? `${unit}h` : `${unit}·h`);
 
@@ -36,6 +50,12 @@ export function duration(milliseconds) {
   const hours = Math.max(milliseconds, 0) / HOUR;
   if (hours < 1) return `${Math.floor(60 * hours)} min`;
   return hours < 48 ? `${Math.floor(hours)} h` : `${count(Math.floor(hours / 24))} days`;
+}
+
+export function ago(time, now) {
+  const age = new Date(now) - new Date(time);
+  if (age <= -MINUTE) return `stamped ${duration(-age)} ahead`;
+  return age < MINUTE ? "just now" : `${duration(age)} ago`;
 }
 
 /** Whether all the hours of a forecast are over, as after a replay or an import of old readings. */
@@ -68,6 +88,7 @@ function makeClock(zone) {
     zone,
     day: read(day),
     hour: read(hour),
+    bare: read((t) => `${t.hour}:${t.minute}`),
     short: read((t) => `${t.weekday} ${hour(t)}`),
     long: read((t) => `${day(t)} ${hour(t)}`),
     dated: read((t) => `${day(t)} ${t.year} ${hour(t)}`),
