@@ -65,7 +65,11 @@ class Fleet:
                 self._guarded(take_result, series)
                 self._queue(series)
         while self._turns and not self._publisher.is_full and time.monotonic() < deadline:
-            self._guarded(self._take_turn, self._turns.popitem(last=False)[0])
+            series = next(iter(self._turns))
+            if self._to_issue and self._publisher.has_unsent_accuracy(series):
+                break  # the hour's last forecasts are not to wait for the first ones' accuracy
+            del self._turns[series]
+            self._guarded(self._take_turn, series)
         self._issue_forecasts()
         self._publisher.flush()
 
@@ -77,13 +81,14 @@ class Fleet:
 
     def _take_turn(self, series: Series) -> None:
         for _ in range(_ACTIONS_PER_TURN):
+            self._publisher.send_accuracy(series)
             now = self._clock()
             plan = self._decide(series, now)
             if plan.action in (Action.WAIT, Action.REST):
                 self._pause(series, plan, now)
                 break
             self._act(series, plan.action)
-            if series in self._to_issue:
+            if series in self._to_issue:  # the rest waits for its next turn, behind the others' forecasts
                 return
         else:
             self._queue(series)
@@ -284,11 +289,14 @@ class Fleet:
         for name in filter(self._config.shard.owns, self._store.step_archive.published_names()):
             if name not in self.series or self.series[name].steps is None:
                 self._publisher.clear_steps(name)
+        self._publisher.drop_unsent_accuracy()
         for series in self.series.values():
             series.owe(Owed.REPEAT)
             self._queue(series)
 
     def save(self, seconds: float) -> None:
+        for series in self.series.values():
+            self._guarded(self._publisher.send_accuracy, series)
         self._upkeep.save_all(self._config, time.monotonic() + seconds)
 
     def _add(self, record: SeriesRecord) -> Series:

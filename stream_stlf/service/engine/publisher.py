@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from stream_stlf.config import Config
 from stream_stlf.forecasting.forecaster import Forecaster
-from stream_stlf.forecasting.values import Finding, Forecast
+from stream_stlf.forecasting.values import Accuracy, Finding, Forecast
 from stream_stlf.forecasting.wording import describe_finding
 from stream_stlf.messages import Rejection, Topics, encode_accuracy, encode_forecast, encode_rejection
 from stream_stlf.messages.fields import format_time
@@ -36,13 +36,21 @@ _LOGGED_FINDINGS = ("dead", "unit", "sign")  # which somebody should look into
 
 class _Unsent(NamedTuple):
     name: str
-    forecast: Outgoing
-    accuracy: Outgoing
-    arrived: float | None  # when the reading that set it off reached us
+    message: Outgoing
+    is_forecast: bool
+    arrived: float | None = None  # when the reading that set it off reached us
+
+
+class _Scored(NamedTuple):
+    origin: int  # in seconds
+    accuracy: Accuracy
 
 
 class Publisher:
-    """Forecasts are archived and then sent, at `flush`. A store that cannot be written does not stop them."""
+    """Forecasts are archived and then sent, at `flush`. A store that cannot be written does not stop them.
+
+    A forecast's accuracy follows at `send_accuracy`, so that on the hour it holds up no other series' forecast.
+    """
 
     def __init__(self, store: Store, config: Config, link: MqttLink, metrics: Metrics) -> None:
         self._store, self._link, self._metrics = store, link, metrics
@@ -53,6 +61,7 @@ class Publisher:
         self._write_after = 0.0
         self._outgoing: list[_Unsent] = []
         self._outgoing_steps: list[Outgoing] = []
+        self._unsent_accuracy: dict[str, _Scored] = {}
 
     @property
     def is_full(self) -> bool:
@@ -68,7 +77,7 @@ class Publisher:
         series_id, issued, archive = series.record.id, int(now), self._store.archive
         forecast = self._with_members_reasons(series, forecast)
         snapshot = self._snapshot(series, forecast=forecast, issued=issued, **_scores(series))
-        self._outgoing.append(self._encode(series, snapshot, arrived))
+        self._send_forecast(series, snapshot, arrived)
         self._set_latest(series, snapshot)
         series.owed = Owed.NOTHING
         if forecast.status != "stale":
@@ -93,7 +102,21 @@ class Publisher:
             self._set_latest(series, self._snapshot(series, **latest, **_scores(series)))
         about_to_be_replaced = series.record.live and min(series.runs_out_at, series.expires_at) <= now
         if self.can_repeat and not about_to_be_replaced:
-            self._outgoing.append(self._encode(series, self.snapshots[series.name], None))
+            self._send_forecast(series, self.snapshots[series.name], None)
+
+    def send_accuracy(self, series: Series) -> None:
+        """That of its latest forecast, unless it has been sent. Call it before the series issues another."""
+        if scored := self._unsent_accuracy.pop(series.name, None):
+            payload = encode_accuracy(series.name, scored.origin, scored.accuracy, self.config.mqtt.significant_digits)
+            message = Outgoing(self._topics.accuracy(series.name), payload, retain=True)
+            self._outgoing.append(_Unsent(series.name, message, is_forecast=False))
+
+    def has_unsent_accuracy(self, series: Series) -> bool:
+        return series.name in self._unsent_accuracy
+
+    def drop_unsent_accuracy(self) -> None:
+        """Before all forecasts are repeated. A standby that takes over must not send the scores of one it withheld."""
+        self._unsent_accuracy.clear()
 
     def withdraw(self, series: Series) -> None:
         """Clear the forecast of a series that has been silent for a week."""
@@ -172,7 +195,7 @@ class Publisher:
                 self._write_after = 0.0
         outgoing, self._outgoing = self._outgoing, []
         if outgoing:
-            self._send(outgoing)
+            self._hand_to_link(outgoing)
         if self._outgoing_steps:
             self._link.publish_all(self._outgoing_steps)
             self._outgoing_steps = []
@@ -191,12 +214,13 @@ class Publisher:
             log.exception("A forecast or finding of series %r could not be stored.", name)
             self._metrics.series_fault()
 
-    def _send(self, outgoing: list[_Unsent]) -> None:
-        self._link.publish_all(message for one in outgoing for message in (one.forecast, one.accuracy))
+    def _hand_to_link(self, outgoing: list[_Unsent]) -> None:
+        self._link.publish_all(one.message for one in outgoing)
         for one in outgoing:
-            self._metrics.forecast_published(None if one.arrived is None else max(time.time() - one.arrived, 0.0))
+            if one.is_forecast:
+                self._metrics.forecast_published(None if one.arrived is None else max(time.time() - one.arrived, 0.0))
 
-    def _encode(self, series: Series, snapshot: SeriesSnapshot, arrived: float | None) -> _Unsent:
+    def _send_forecast(self, series: Series, snapshot: SeriesSnapshot, arrived: float | None) -> None:
         name, settings, digits = series.name, series.settings, self.config.mqtt.significant_digits
         forecast, accuracy, issued = snapshot.forecast, snapshot.accuracy, snapshot.issued
         assert forecast is not None and accuracy is not None and issued is not None
@@ -204,14 +228,10 @@ class Publisher:
         last_reading, scored_to = series.last_reading, forecast.origin
         if forecast.status == "stale" and series.origin is not None:
             last_reading, scored_to = int(snapshot.last_reading), series.origin
-        forecast_payload = encode_forecast(name, settings, forecast, last_reading, issued, digits)
-        accuracy_payload = encode_accuracy(name, settings.calendar.start_of(scored_to), accuracy, digits)
-        return _Unsent(
-            name,
-            Outgoing(self._topics.forecasts(name), forecast_payload, retain=True),
-            Outgoing(self._topics.accuracy(name), accuracy_payload, retain=True),
-            arrived,
-        )
+        payload = encode_forecast(name, settings, forecast, last_reading, issued, digits)
+        message = Outgoing(self._topics.forecasts(name), payload, retain=True)
+        self._outgoing.append(_Unsent(name, message, is_forecast=True, arrived=arrived))
+        self._unsent_accuracy[name] = _Scored(settings.calendar.start_of(scored_to), accuracy)
 
     def _snapshot(self, series: Series, **changes: Any) -> SeriesSnapshot:
         settings, before = series.settings, self.snapshots.get(series.name)
@@ -225,6 +245,7 @@ class Publisher:
 
     def _drop_outgoing(self, name: str) -> None:
         self._outgoing = [one for one in self._outgoing if one.name != name]
+        self._unsent_accuracy.pop(name, None)
 
 
 def _log_episodes(series: Series, findings: list[Finding]) -> None:

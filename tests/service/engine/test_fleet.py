@@ -1,5 +1,6 @@
 """The fleet does what `decide` says. The test turns it by hand, with a real store and workers that never start."""
 
+import json
 import time
 from types import SimpleNamespace
 
@@ -16,7 +17,7 @@ from stream_stlf.service.monitoring.metrics import Metrics
 from stream_stlf.service.mqtt import MqttLink
 from stream_stlf.service.store import Store
 from tests.support.brokers import wait_until
-from tests.support.daemons import CHEAP, Clock, reading
+from tests.support.daemons import CHEAP, Clock, at, reading
 from tests.support.desk import Desk
 
 
@@ -25,7 +26,9 @@ class Bench:
         self.desk, self.clock, self.tasks = Desk(store, series={"near": CHEAP | {"upper_limit": 1.0}}), Clock(200.1), []
         config, metrics = self.desk.config, Metrics()
         self.workers = SimpleNamespace(has_room=False, submit=self.tasks.append, collect=lambda: None)
-        self.publisher = Publisher(store, config, MqttLink(config.mqtt, "never-started"), metrics)
+        link, self.sent = MqttLink(config.mqtt, "never-started"), []
+        link.publish_all = self.sent.extend
+        self.publisher = Publisher(store, config, link, metrics)
         self.fleet = Fleet(store, config, self.clock, self.publisher, self.workers, metrics)
 
     def send(self, name, readings):
@@ -54,6 +57,36 @@ def bench(tmp_path, monkeypatch):
         monkeypatch.setattr(states, patience, 0)
     with Store.open(tmp_path / "data") as store:
         yield Bench(store)
+
+
+def test_on_the_hour_every_forecast_is_sent_before_any_accuracy(bench, monkeypatch):
+    names, take_turn = ("north", "south", "east"), bench.fleet._take_turn
+
+    def take_a_whole_slice_for_north(series):
+        take_turn(series)
+        time.sleep(0.1 * (series.name == "north"))
+
+    monkeypatch.setattr(bench.fleet, "_take_turn", take_a_whole_slice_for_north)
+    for name in names:
+        bench.send(name, [reading(199)])
+    while bench.fleet.work(0.1, inbox_drained=True):
+        pass
+    topics = [f"stlf/{kind}/{name}" for kind in ("forecasts", "accuracy") for name in names]
+    assert [message.topic for message in bench.sent] == topics
+
+
+def test_a_series_that_catches_up_sends_each_accuracy_before_its_next_forecast(bench):
+    bench.send("north", [reading(hour) for hour in range(170, 200)])
+    bench.work()
+    sent = [(message.topic.split("/")[1], json.loads(message.payload)["origin"]) for message in bench.sent]
+    assert sent == [(kind, at(hour)) for hour in range(170, 200) for kind in ("forecasts", "accuracy")]
+
+
+def test_a_daemon_that_stops_on_the_hour_still_sends_the_accuracy_of_its_forecasts(bench):
+    bench.send("north", [reading(199)])
+    bench.fleet.work(1, inbox_drained=True)
+    bench.fleet.save(1)
+    assert [message.topic for message in bench.sent] == ["stlf/forecasts/north", "stlf/accuracy/north"]
 
 
 def test_a_failing_series_is_tried_again_after_its_pause_with_no_reading_to_wake_it(bench, monkeypatch):
