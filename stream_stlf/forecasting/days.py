@@ -15,13 +15,13 @@ def summarise_days(calendar: Calendar, origin: int, past: np.ndarray, ahead: np.
 
     A day that is only partly covered is left out: its peak and energy would mislead.
     """
-    first, load = origin + 1 - len(past), np.concatenate([past, ahead])
+    first, load = origin + 1 - len(past), past.tolist() + ahead.tolist()  # for so few, lists are the quicker
     summaries = []
     for day, start, stop in _days_around(calendar, origin // 24):
         if first <= start and origin + 1 < stop <= first + len(load):
             hours = load[start - first : stop - first]
-            peak, low = int(hours.argmax()), int(hours.argmin())
-            summaries.append(Day(day, hours.item(peak), start + peak, float(hours.sum()), hours.item(low), start + low))
+            peak, low = max(hours), min(hours)
+            summaries.append(Day(day, peak, start + hours.index(peak), sum(hours), low, start + hours.index(low)))
     return tuple(summaries)
 
 

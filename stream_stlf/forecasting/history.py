@@ -64,6 +64,9 @@ class History:
             return slice(first, first + count)
         return _TWO_LAPS[first : first + count]
 
+    def latest_flags(self, hours: int) -> list[int]:
+        return self.flags[self.slots(self.stop - hours, self.stop)].tolist()
+
     def extend_to(self, hour: int) -> None:
         """Make `hour` the latest one. The new hours are missing, and the oldest make room for them."""
         first_new, latest = self.stop if len(self) else hour, self.load.item((self.stop - 1) % CAPACITY)
@@ -78,7 +81,8 @@ class History:
         self._make_missing(self.slots(hour, old_start), self.load.item(old_start % CAPACITY))
 
     def _make_missing(self, slots: Slots, stand_in: float) -> None:
-        self.as_read[slots], self.load[slots], self.flags[slots], self.weather[slots] = np.nan, stand_in, FILLED, np.nan
+        self.as_read[slots], self.load[slots], self.flags[slots] = np.nan, stand_in, FILLED
+        self.weather.forget(slots)
         if self.ending_share is not None:
             self.ending_share[slots] = 0
 
@@ -143,7 +147,7 @@ class History:
         slots, regime = self.slots(start, stop), self.regimes.current
         load, first_held = self.load[slots].astype(float), max(start, self.start)
         if regime.start <= first_held and regime.kind != "dead":
-            return regime.to_reading(load)
+            return load if regime.is_plain else regime.to_reading(load)
         for then, first, last in self.regimes.spans(first_held, min(stop, self.stop)):
             hours = slice(first - first_held, last - first_held)
             # Load that was switched away was really carried. A reading in another unit was not.
@@ -162,9 +166,7 @@ class History:
 
 def plausible_weather(values: np.ndarray) -> np.ndarray:
     """Weather in the precision that the history keeps, with impossible values made unknown."""
-    plausible = np.array(values, float)
-    plausible[np.abs(plausible) > _LARGEST_WEATHER] = np.nan
-    return plausible.astype(np.float16)
+    return np.where(np.abs(values) <= _LARGEST_WEATHER, values, np.nan).astype(np.float16)
 
 
 def runs_of(flagged: np.ndarray, start: int) -> list[tuple[int, int]]:

@@ -108,7 +108,7 @@ def _ends_it(outage: OperatorEvent, origin: int) -> bool:
 
 
 def _on_the_readings_scale(blend: Blend, regime: Regime) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if regime.scale == 1 and regime.offset == 0:
+    if regime.is_plain:
         return blend.load, blend.quantiles, blend.predictions
     predictions = regime.to_reading(blend.predictions)
     load = (blend.weights * predictions).sum(axis=0)

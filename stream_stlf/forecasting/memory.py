@@ -11,7 +11,7 @@ from stream_stlf.forecasting.blending.blender import Blend, Blender
 from stream_stlf.forecasting.calendar import Calendar
 from stream_stlf.forecasting.cleaning import Cleaner, WrongHours
 from stream_stlf.forecasting.drift import Drift
-from stream_stlf.forecasting.history import CAPACITY, DEAD, EXCLUDED, REPLACED, History, plausible_weather
+from stream_stlf.forecasting.history import CAPACITY, DEAD, EXCLUDED, REPLACED, History
 from stream_stlf.forecasting.inputs.curve import PastCurve
 from stream_stlf.forecasting.issued_weather import WeatherForecast
 from stream_stlf.forecasting.refit import RefitResult
@@ -73,17 +73,16 @@ class Memory:
 
     def take_weather(self, weather: np.ndarray | None, forecast: WeatherForecast | None) -> None:
         """What came with the latest hour, as `Forecaster.observe` takes it."""
-        sent, weather = weather, self.weather_intake.take(self.history, weather, forecast)
+        taken = self.weather_intake.take(self.history, weather, forecast)
         if self.weather_intake.rewrote_history:
             self.schedule.bring_forward(from_scratch=True)
         self.weather_ahead, foreseen = None, False
-        if weather is not None:
-            plausible = plausible_weather(weather)
-            self.history.weather[(self.history.stop - 1) % CAPACITY] = plausible[0]
-            self.weather_ahead, foreseen = plausible[1:], bool(np.count_nonzero(np.isfinite(weather[2:])))
+        if taken is not None:
+            self.history.weather[(self.history.stop - 1) % CAPACITY] = taken[0]
+            self.weather_ahead, foreseen = taken[1:], bool(np.count_nonzero(np.isfinite(taken[2:])))
         self.weather_foresight += (foreseen - self.weather_foresight) / 48
         if self.week:
-            self.week.weather.take(self.history, self.weather_intake, sent, forecast)
+            self.week.weather.take(self.history, self.weather_intake, weather, forecast)
 
     def settle(self, calendar: Calendar) -> None:
         """Once a day. Where the models' load is moved to a level that has lasted, earlier work is out of step."""
@@ -97,8 +96,7 @@ class Memory:
         """The forecast from the latest hour, which has passed the last check."""
         history = self.history
         self.next_load, self.replaced_in_a_row = blend.load.item(0), 0
-        latest = history.flags[history.slots(history.stop - _BLIND_HOURS, history.stop)].tolist()
-        if not all(flags & REPLACED for flags in latest):
+        if not all(flags & REPLACED for flags in history.latest_flags(_BLIND_HOURS)):
             self.blender.keep(history.stop - 1, blend)
             if self.week and extended:
                 self.week.keep(history, extended)

@@ -64,6 +64,11 @@ class Regime:
         """Whether its readings say nothing of the load. It then keeps the scale of the regime that it interrupts."""
         return self.kind in ("dead", "flat")
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether its readings are the models' load as they stand."""
+        return self.scale == 1 and self.offset == 0
+
     def to_load(self, reading: Load) -> Load:
         return (reading - self.offset) / self.scale
 

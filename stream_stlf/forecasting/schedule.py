@@ -1,7 +1,9 @@
 """When a series' models are fitted again."""
 
+import math
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from stream_stlf.forecasting.history import History
@@ -23,8 +25,7 @@ class RefitSchedule:
 
     def is_due(self, history: History, recipe: Recipe, name: str) -> bool:
         """At the history's latest hour. The series' name spreads a fleet's refits over the period."""
-        needs = [PREDICTORS[each].hours_needed for each in recipe.predictors if each in PREDICTORS]
-        if not needs or len(history) < min(needs):
+        if len(history) < _hours_needed(recipe.predictors):
             return False
         if self.last is None or self.wanted != "in_turn":
             return True
@@ -40,3 +41,9 @@ class RefitSchedule:
     def note_start(self, hour: int) -> None:
         self.last, self.from_scratch = hour, self.wanted == "from_scratch"
         self.wanted, self.late_weather_hours = "in_turn", 0
+
+
+@lru_cache(maxsize=64)
+def _hours_needed(predictors: tuple[str, ...]) -> float:
+    """Before any of them can be fitted."""
+    return min((PREDICTORS[name].hours_needed for name in predictors if name in PREDICTORS), default=math.inf)

@@ -4,7 +4,6 @@ import numpy as np
 
 from stream_stlf.forecasting.calendar import Calendar
 from stream_stlf.forecasting.cleaning.gaps import fill
-from stream_stlf.forecasting.history import plausible_weather
 from stream_stlf.forecasting.issued_weather import WeatherForecast
 from stream_stlf.forecasting.memory import Memory
 from stream_stlf.forecasting.settings import ForecastSettings
@@ -43,4 +42,4 @@ def pass_silent_hours(
         history.record_weather(hour, taken[:1])
     if scratch.week:
         scratch.week.weather.take(history, scratch.weather_intake, weather, forecast)
-    scratch.weather_ahead = None if taken is None else plausible_weather(taken[1:])
+    scratch.weather_ahead = None if taken is None else taken[1:]

@@ -1,5 +1,6 @@
 """A forecast's status, and the reasons for it."""
 
+import math
 from collections.abc import Collection, Sequence
 from functools import reduce
 from operator import or_
@@ -24,8 +25,8 @@ def reasons_for(
     history: History, window: Window, models: RefitResult, wanted: Collection[str], made: Collection[str]
 ) -> list[Reason]:
     """What is amiss with the inputs, and with the predictors, of which those in `made` gave a forecast."""
-    flags = reduce(or_, history.flags[history.slots(history.stop - HOURS_RELIED_ON, history.stop)].tolist())
-    reasons = [reason for reason, flag in _FLAGS.items() if flags & flag]
+    flags = reduce(or_, history.latest_flags(HOURS_RELIED_ON))
+    reasons = [reason for reason, flag in _FLAGS.items() if flags & flag] if flags else []
     if models.encoder and any(_has_stopped(window, variable) for variable in models.encoder.weather.variables):
         reasons.append("weather_stopped")
     if models.failures or any(name not in made for name in models.predictors):
@@ -36,8 +37,9 @@ def reasons_for(
 
 
 def _has_stopped(window: Window, variable: int) -> bool:
-    since = max(window.origin - LONGEST_INTERPOLATED, 0)
-    return window.lacks_weather[variable] and bool(np.isnan(window.weather[variable, since:]).all())
+    if not math.isnan(window.weather.item(variable, window.origin)):
+        return False
+    return bool(np.isnan(window.weather[variable, max(window.origin - LONGEST_INTERPOLATED, 0) :]).all())
 
 
 def status_for(reasons: Sequence[Reason]) -> Status:

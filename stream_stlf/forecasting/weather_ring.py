@@ -37,6 +37,11 @@ class WeatherRing:
             for variable in range(len(WEATHER)):
                 self._write(key, variable, values)
 
+    def forget(self, slots: Slots) -> None:
+        for held in self.variables:
+            if held is not None:
+                held[slots] = np.nan
+
     def item(self, slot: int, variable: int) -> float:
         held = self.variables[variable]
         return math.nan if held is None else held.item(slot)

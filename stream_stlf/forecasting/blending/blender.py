@@ -78,7 +78,7 @@ class Blender:
         if bounds is not None:
             predictions = predictions.clip(*bounds)
         weights = self.combiner.weights(hours_of_day, present)
-        load = (weights * predictions).sum(axis=0)
+        load = np.vecdot(weights.T, predictions.T)
         if self.own_intervals and circumstances.deviation is not None:
             scale = circumstances.deviation
             quantiles = load + scale * _NORMAL_QUANTILES
@@ -105,7 +105,7 @@ class Blender:
         errors = truth - blend
         self.scorecard.follow(regime.scale)
         if math.isfinite(truth):
-            load, lower, upper, naive = regime.to_reading(said[_SCORED])
+            load, lower, upper, naive = said[_SCORED] if regime.is_plain else regime.to_reading(said[_SCORED])
             lower, upper = (lower, upper) if regime.scale > 0 else (upper, lower)
             self.scorecard.update(regime.to_reading(truth), load, lower, upper, naive)
             self.combiner.update(hour_of_day, truth, said[_PREDICTIONS:], blend)

@@ -1,5 +1,6 @@
 """A series' weather, hour by hour: brought to Celsius, checked for a frozen sensor, and its forecast corrected."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -12,6 +13,7 @@ from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS, TEMPERATURE, WEATHER, WEEK, Reason
 from stream_stlf.forecasting.weather import units
 from stream_stlf.forecasting.weather.correction import ErrorModel
+from stream_stlf.forecasting.weather.extent import Extent
 from stream_stlf.forecasting.weather.frozen import Repeats, may_be_frozen
 from stream_stlf.forecasting.weather.reach import Reach
 
@@ -34,7 +36,7 @@ class WeatherIntake:
     rewrote_history: bool = False  # whether that hour showed the weather that the models learned to be wrong
 
     def take(self, history: History, weather: np.ndarray | None, forecast: WeatherForecast | None) -> np.ndarray | None:
-        """(49, 4) for the history's latest hour and the next 48, or None where nothing is known.
+        """(49, 4) of `plausible_weather` for the history's latest hour and the next 48, or None if nothing is known.
 
         `weather` is that hour as observed and any forecast with no time of issue, which is not corrected. Rows after
         the first 49 are not its business.
@@ -43,31 +45,27 @@ class WeatherIntake:
         self.reasons, self.rewrote_history = (), False
         if weather is None and forecast is None:
             if self.reach.hours:
-                self._check_reach(_UNKNOWN)
+                self._check_reach(Extent.of(_UNKNOWN))
             return None
-        sent = _UNKNOWN if weather is None else weather
+        # In the history's precision, so that a forecast which equals its observation has no error.
+        taken = plausible_weather(_UNKNOWN if weather is None else weather)
+        sent = taken.astype(float, order="C")
+        issued = None if forecast is None else plausible_weather(forecast.values).astype(float, order="C")
         previous = history.weather.item((history.stop - 2) % CAPACITY, TEMPERATURE) if len(history) > 1 else np.nan
         if previous > units.HOTTEST_DAY:
             self._check_unit_of(history)
-        frozen = self.repeats.take(history, plausible_weather(sent[0]).tolist())
-        degrees = sent[:, TEMPERATURE]
-        if forecast is not None:
-            degrees = np.concatenate([degrees, forecast.values[:, TEMPERATURE]])
-        doubtful = (
-            any(self.in_fahrenheit.values()) or self.rewrote_history or not units.surely_celsius(degrees, previous)
-        )
-        if forecast is not None or frozen or doubtful:
-            # In the history's precision, so that a forecast which equals its observation has no error.
-            sent = plausible_weather(sent).astype(float)
-            issued = None if forecast is None else plausible_weather(forecast.values).astype(float)
+        frozen, extent = self.repeats.take(history, sent[0].tolist()), Extent.of(sent)
+        doubtful = self._doubts_unit([extent] if issued is None else [extent, Extent.of(issued)], previous)
+        if issued is not None or frozen or doubtful:
             for variable in frozen:
                 self._drop_frozen(variable, sent)
             if doubtful:
                 self._check_temperatures(history, sent, issued)
             if issued is not None:
                 self._correct(history.stop - 1, sent, issued)
-        self._check_reach(sent)
-        return sent
+            taken, extent = plausible_weather(sent), Extent.of(sent)
+        self._check_reach(extent)
+        return taken
 
     def take_history(self, history: History, calendar: Calendar, forecasts: IssuedWeather | None) -> None:
         """Go through a history whose observations were recorded at once. Forecasts stand in for those missing."""
@@ -107,6 +105,14 @@ class WeatherIntake:
         if variable == TEMPERATURE:  # its value may have passed for Fahrenheit
             self.in_fahrenheit["observed"] = False
 
+    def _doubts_unit(self, extents: list[Extent], previous: float) -> bool:
+        if self.rewrote_history or any(self.in_fahrenheit.values()):
+            return True
+        lowest, highest = math.inf, -math.inf
+        for extent in extents:
+            lowest, highest = min(lowest, extent.lowest[TEMPERATURE]), max(highest, extent.highest[TEMPERATURE])
+        return not units.surely_celsius(lowest, highest, previous)
+
     def _check_temperatures(self, history: History, weather: np.ndarray, issued: np.ndarray | None) -> None:
         hour = history.stop - 1
         earlier = history.weather[history.slots(hour - WEEK, hour), TEMPERATURE].astype(float)
@@ -135,11 +141,11 @@ class WeatherIntake:
 
     def _correct(self, hour: int, weather: np.ndarray, issued: np.ndarray) -> None:
         """Put the corrected forecast into `weather`, wherever there is one."""
-        ranges = (np.fmax.reduce(issued) - np.fmin.reduce(issued)).tolist()  # NaN for a variable that has none
-        for variable, extent in enumerate(ranges):
-            if extent >= 0 and variable not in self.corrected:
+        extent = Extent.of(issued)
+        for variable, (lowest, highest) in enumerate(zip(extent.lowest, extent.highest, strict=True)):
+            if lowest <= highest and variable not in self.corrected:
                 self._correct_only([*self.corrected, variable], hour)
-            if extent > 0:
+            if lowest < highest:
                 self.repeats.expect_to_vary(variable)
         if self.errors:
             sent = weather.take(self.corrected, axis=1)
@@ -154,8 +160,8 @@ class WeatherIntake:
                 errors.adopt(at, self.errors, self.corrected.index(variable))
         self.corrected, self.errors = variables, errors if variables else None
 
-    def _check_reach(self, weather: np.ndarray) -> None:
-        if self.reach.falls_short(weather[1:], dated=bool(self.errors)):
+    def _check_reach(self, extent: Extent) -> None:
+        if self.reach.falls_short(extent.hours_ahead, dated=bool(self.errors)):
             self._note("no_weather_forecast")
 
     def _note(self, reason: Reason) -> None:

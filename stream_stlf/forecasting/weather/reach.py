@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS, WEATHER, WEEK
+from stream_stlf.forecasting.values import WEATHER, WEEK
 from stream_stlf.forecasting.window import LONGEST_INTERPOLATED
 
-_HOURS_AHEAD = np.arange(1, HORIZONS + 1)[:, None]
 _LEAST_USUAL_REACH = 6  # hours: a forecast that came once or twice is not usual
 _HOURS_MISSED = WEEK  # by then the models have learned to do without
 
@@ -22,12 +19,11 @@ class Reach:
     hours_without: list[int] = field(default_factory=lambda: [0] * len(WEATHER))
     hours: int = 0  # since the first forecast
 
-    def falls_short(self, ahead: np.ndarray, dated: bool) -> bool:
-        """Take an hour's forecast, (48, 4). A `dated` one, with times of issue, falls short at half its usual reach.
+    def falls_short(self, reaches: list[float], dated: bool) -> bool:
+        """Take an hour's. A `dated` forecast, with times of issue, falls short at half its usual reach.
 
         One with no dates may be a file's weather, which ends with its load. It falls short some hours after its end.
         """
-        reaches = (_HOURS_AHEAD * (ahead == ahead)).max(axis=0).tolist()
         if not self.hours and not any(reaches):
             return False
         self.hours += 1

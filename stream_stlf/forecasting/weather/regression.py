@@ -46,12 +46,12 @@ class Regression:
         )
 
     def expect(self, origin: int, clues_and_forecast: np.ndarray) -> np.ndarray:
-        """The errors of the 48 hours after `origin`, from (variables, clues + 1, 48), which is kept to learn from."""
+        """The errors of the 48 hours after `origin`, from (variables, 48, clues + 1), which is kept to learn from."""
         hours = origin + LEARNED
         rows = _RING_STARTS + hours % _RINGS
-        self.waiting[:, rows] = clues_and_forecast.take(LEARNED - 1, axis=2).swapaxes(1, 2)
+        self.waiting[:, rows] = clues_and_forecast.take(LEARNED - 1, axis=1)
         self.waiting_for[:, rows] = hours
-        return np.einsum("vch,vch->vh", clues_and_forecast[:, :-1], self.weights @ INTERPOLATION)
+        return np.einsum("vhc,vch->vh", clues_and_forecast[..., :-1], self.weights @ INTERPOLATION)
 
     def errors_on(self, day: int, truth: np.ndarray) -> np.ndarray:
         """(variables, learned, 24), NaN where there was no forecast or no `truth`, which is (variables, 24)."""

@@ -36,12 +36,11 @@ def from_fahrenheit(degrees: Degrees) -> Degrees:
     return (degrees - 32) / 1.8
 
 
-def surely_celsius(degrees: np.ndarray, previous: float) -> bool:
-    """A quick look, which most hours pass. With no `previous` temperature, only the lack of any does."""
-    highest = np.fmax.reduce(degrees, initial=previous)
+def surely_celsius(lowest: float, highest: float, previous: float) -> bool:
+    """A quick look at a range, which most hours pass. With no `previous` temperature, only an empty range does."""
     if math.isnan(previous):
-        return math.isnan(highest)
-    return bool(highest <= min(np.fmin.reduce(degrees, initial=previous) + SUDDEN_RISE, _HOTTEST_HOUR))
+        return highest < lowest
+    return max(highest, previous) <= min(min(lowest, previous) + SUDDEN_RISE, _HOTTEST_HOUR)
 
 
 def too_cold(degrees: np.ndarray, earlier: np.ndarray) -> np.ndarray:
@@ -58,7 +57,8 @@ def in_celsius(degrees: np.ndarray, fahrenheit: bool, earlier: np.ndarray) -> Co
     lately = earlier[-_COMPARABLE_HOURS:]
     lately = lately[~np.isnan(lately)]
     previous = float(lately[-1]) if len(lately) else np.nan
-    if not fahrenheit and surely_celsius(degrees, previous):
+    lowest, highest = np.fmin.reduce(degrees, initial=np.inf), np.fmax.reduce(degrees, initial=-np.inf)
+    if not fahrenheit and surely_celsius(lowest, highest, previous):
         return Converted(degrees, False)
 
     warmest = np.fmax.reduce(earlier, initial=previous)
