@@ -84,8 +84,8 @@ class Drift:
 
     def _score(self) -> float:
         ratios = [1.0] * (_LONG_HOURS - len(self.ratios)) + self.ratios
-        long = sum([ratio if ratio < _LONG_CAP else _LONG_CAP for ratio in ratios]) / _LONG_HOURS
-        latest = sorted(ratios[-_SHORT_HOURS:])
+        capped = ratios if max(ratios) <= _LONG_CAP else [min(ratio, _LONG_CAP) for ratio in ratios]
+        long, latest = sum(capped) / _LONG_HOURS, sorted(ratios[-_SHORT_HOURS:])
         # A spike or a level shift makes two large errors, and it takes a third to make drift.
         short = min(sum(latest) / _SHORT_HOURS, 1.8 * latest[-3])
         return max(_LONG_WEIGHT * long, _SHORT_WEIGHT * short)

@@ -15,9 +15,10 @@ from stream_stlf.forecasting.blending.members import weight_of_members
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.regimes import Regime
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import LEVELS, LOWER_90, UPPER_90
+from stream_stlf.forecasting.values import HORIZONS, LEVELS, LOWER_90, UPPER_90
 
 _NORMAL_QUANTILES = ndtri(LEVELS)[:, None]
+_NOT_SAID = np.full(HORIZONS, np.nan)
 # The values in the ledger.
 _BLEND, _LOWER, _UPPER, _NAIVE, _CORRECTION, _SCALE_BELOW, _SCALE_ABOVE, _PREDICTIONS = range(8)
 _SCORED, _SCALE = slice(_BLEND, _NAIVE + 1), slice(_SCALE_BELOW, _SCALE_ABOVE + 1)
@@ -80,19 +81,19 @@ class Blender:
         weights = self.combiner.weights(hours_of_day, present)
         load = np.vecdot(weights.T, predictions.T)
         if self.own_intervals and circumstances.deviation is not None:
-            scale = circumstances.deviation
-            quantiles = load + scale * _NORMAL_QUANTILES
+            scale = np.tile(circumstances.deviation, (2, 1))
+            quantiles = load + circumstances.deviation * _NORMAL_QUANTILES
         else:
             scale = self.intervals.scale(load, predictions, circumstances)
             quantiles = load + self.intervals.distances(scale)
         if bounds is not None:
             quantiles, scale = quantiles.clip(*bounds), np.where(bounds[0] < bounds[1], scale, np.nan)
 
-        entry = np.full((_PREDICTIONS + len(self.combiner.priors), len(load)), np.nan)
-        entry[_BLEND], entry[_SCALE], entry[_NAIVE] = load, scale, circumstances.naive
-        entry[_CORRECTION] = np.nan if correction is None else correction
-        entry[_LOWER], entry[_UPPER] = quantiles[LOWER_90], quantiles[UPPER_90]
-        entry[_PREDICTIONS:][present] = predictions
+        of_each = [_NOT_SAID] * len(self.combiner.priors)
+        for row, predictor in enumerate(present.tolist()):
+            of_each[predictor] = predictions[row]
+        scored = load, quantiles[LOWER_90], quantiles[UPPER_90], circumstances.naive
+        entry = np.array([*scored, _NOT_SAID if correction is None else correction, scale[0], scale[1], *of_each])
         return Blend(load, quantiles, predictions, weights, entry)
 
     def keep(self, origin: int, blend: Blend) -> None:

@@ -25,27 +25,33 @@ class Ledger:
 
     def write(self, origin: int, values: np.ndarray) -> None:
         """Keep (values, horizons) about the hours after `origin`, in the rows that taking `origin` has freed."""
-        _exchange(self.entries, self.first, origin, values)
+        _write(self.entries, self.first, origin, values)
 
     def clear(self) -> None:
         self.entries[:] = np.nan
 
     def take(self, hour: int, previous: int) -> np.ndarray:
         """Remove and return what was said of `hour`, by horizon. The hours since `previous` go unscored."""
-        nothing = np.full((self.entries.shape[1], self.last + 1 - self.first), np.nan)
         for skipped in range(previous + 1, min(hour, previous + 1 + self.last)):
-            _exchange(self.entries, self.first, skipped, nothing)
-        return _exchange(self.entries, self.first, hour, nothing)
+            _take(self.entries, self.first, self.last, skipped)
+        return _take(self.entries, self.first, self.last, hour)
 
 
 @compiled
-def _exchange(entries: Singles2D, first: int, hour: int, new: Doubles2D) -> np.ndarray:
-    """Put `new`, (values, horizons from `first`), into each ring's row for `hour`, and return what was there."""
-    old, ring_start = np.empty(new.shape), 0
-    for step in range(new.shape[1]):
-        horizon = first + step
-        row = ring_start + hour % horizon
-        for value in range(len(new)):
-            old[value, step], entries[row, value] = entries[row, value], new[value, step]
+def _write(entries: Singles2D, first: int, origin: int, values: Doubles2D) -> None:
+    ring_start = 0
+    for horizon in range(first, first + values.shape[1]):
+        for value in range(len(values)):
+            entries[ring_start + origin % horizon, value] = values[value, horizon - first]
         ring_start += horizon
-    return old
+
+
+@compiled
+def _take(entries: Singles2D, first: int, last: int, hour: int) -> np.ndarray:
+    said, ring_start = np.empty((entries.shape[1], last + 1 - first)), 0
+    for horizon in range(first, last + 1):
+        row = ring_start + hour % horizon
+        for value in range(len(said)):
+            said[value, horizon - first], entries[row, value] = entries[row, value], np.nan
+        ring_start += horizon
+    return said
