@@ -29,6 +29,8 @@ def find_delay(load: np.ndarray, trusted: np.ndarray, weather: np.ndarray) -> fl
 
 def delayed(values: np.ndarray, hours: float) -> np.ndarray:
     """Later by so many hours, with the values at either end held."""
+    if not hours:
+        return values
     whole, part = int(hours // 1), float(hours % 1)
     shifted = _shifted(values, whole)
     return (1 - part) * shifted + part * _shifted(values, whole + 1) if part else shifted
