@@ -74,6 +74,7 @@ class Fleet:
         self._publisher.flush()
 
         idle = inbox_drained and not self._turns
+        self._store.in_a_hurry = not idle
         for series in self._trainer.next_in_queue(idle=idle):
             self._guarded(self._start_job, series)
         self._upkeep.advance(self._config, self._clock(), deadline, idle=idle)

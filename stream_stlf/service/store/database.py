@@ -36,6 +36,7 @@ from stream_stlf.service.store.weather_forecasts import WeatherForecasts
 log = logging.getLogger(__name__)
 
 _LOG_PAGES = 8192  # of 4 kB: the write-ahead log is folded into the store at this size
+_LOG_PAGES_IN_A_HURRY = 65_536  # room for the hour of 10,000 series, which folding would make a tenth longer
 
 
 class StoreError(InputError):
@@ -49,6 +50,7 @@ class Store:
         self.file = file
         self.connection = connection
         self._resources = resources
+        self.in_a_hurry = False  # forecasts are waiting, so the log may grow until they are out
         self.failures: dict[str, str] = {}  # by what was being written; each stays until that succeeds
         # By area, what this transaction has last read of its weather: from when and how far, as known, and as issued.
         self.weather_ahead: dict[str, tuple[tuple[int, int], np.ndarray, WeatherForecast | None]] = {}
@@ -158,8 +160,9 @@ class Store:
 
     def _log_pages(self) -> int:
         """On a small disk the log is folded in sooner, or it would take the room that folding it in needs."""
+        most = _LOG_PAGES_IN_A_HURRY if self.in_a_hurry else _LOG_PAGES
         try:
-            return min(max(shutil.disk_usage(self.file).free // (8 * 4096), 16), _LOG_PAGES)
+            return min(max(shutil.disk_usage(self.file).free // (8 * 4096), 16), most)
         except OSError:
             return _LOG_PAGES
 

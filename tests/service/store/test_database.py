@@ -7,7 +7,7 @@ import pytest
 from stream_stlf.errors import InputError
 from stream_stlf.forecasting.calendar import calendar_for
 from stream_stlf.forecasting.values import Finding
-from stream_stlf.service.store import Store, StoreError
+from stream_stlf.service.store import Store, StoreError, database
 from stream_stlf.service.store.folder import STORE_FILE
 from stream_stlf.service.store.schema import FORMAT_VERSION
 
@@ -113,3 +113,20 @@ def test_on_a_small_disk_the_log_stays_small(tmp_path, monkeypatch):
             with store.transaction("readings", durable=False):
                 store.readings.put(1, [(time, *ROW[1:])])
         assert store.size_bytes() < 1_000_000
+
+
+def test_in_a_hurry_the_log_is_folded_in_later_but_does_not_grow_without_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "_LOG_PAGES", 50)
+    monkeypatch.setattr(database, "_LOG_PAGES_IN_A_HURRY", 500)
+
+    def is_folded_after(pages):
+        size = store.file.stat().st_size
+        with store.transaction("a test", durable=False):
+            store.connection.execute("INSERT INTO checkpoints VALUES (NULL, zeroblob(?))", (4096 * pages,))
+        return store.file.stat().st_size > size
+
+    with Store.open(tmp_path) as store:
+        store.in_a_hurry = True
+        assert [is_folded_after(pages) for pages in (100, 500, 100)] == [False, True, False]
+        store.in_a_hurry = False
+        assert is_folded_after(1)
