@@ -83,8 +83,11 @@ def _weather(stored: StoredHours, model: Forecaster | None, start: int, origin: 
     if model is not None:
         history = model.memory.history
         first, end = max(start, history.start), min(history.stop, origin + 1)
-        if first < end and stored.store.readings.have_weather(stored.record.id, start_of(end - 3), start_of(end)):
-            _overlay(observed[first - start : end - start], history.weather[history.slots(first, end)])
+        if first < end:
+            with_readings = stored.store.readings.table(stored.record.id, start_of(end - 2), start_of(end)).weather
+            is_sent = ~np.isnan(with_readings).all(axis=0)  # of the others, the history may hold a forecast
+            kept = history.weather[history.slots(first, end)]
+            _overlay(observed[first - start : end - start], np.where(is_sent, kept, np.nan))
     return ShownWeather(start, observed, forecast)
 
 

@@ -172,6 +172,7 @@ def test_a_series_has_its_weather_as_observed_and_forecast_and_its_outage_to_com
     daemon, probe = site
     probe.publish("stlf/weather/windy", [{"time": at(hour), "wind_speed": hour} for hour in range(4, 8)])
     probe.publish("stlf/weather/windy", {"time": at(7), "issued": at(2), "wind_speed": 12.5})
+    probe.publish("stlf/weather/windy", {"time": at(5), "issued": at(2), "humidity": 60})
     probe.publish("stlf/events/windy", {"kind": "outage", "time": at(20), "until": at(24)})
     send(probe, "windy", {4: 40.0, 5: 41.0}, temperature=21.5)
     forecast_from(probe, 5, "windy")
@@ -187,7 +188,8 @@ def test_a_series_has_its_weather_as_observed_and_forecast_and_its_outage_to_com
         "wind_speed": {at(4): 4, at(5): 5},
     }
     assert {name: known(values) for name, values in weather["forecast"].items()} == {
-        "wind_speed": {at(6): 6, at(7): 12.5}
+        "humidity": {at(5): 60},
+        "wind_speed": {at(6): 6, at(7): 12.5},
     }
     assert [(span["label"], span["time"], span["until"]) for span in series["spans"]] == [("Outage", at(20), at(24))]
     wait_until(lambda: api(daemon, "fleet")["diagnostics"]["weather"]["areas"] == [{"area": "windy", "issued": at(2)}])
