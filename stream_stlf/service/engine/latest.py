@@ -86,6 +86,6 @@ def _with_members_latest(
     if not terms:
         return series
     times, stand_until, loads = zip(*terms, strict=True)
-    if max(times) > min(stand_until) or (series.latest is not None and max(times) + JITTER < series.latest.time):
+    if max(times) > min(stand_until):
         return series
     return replace(series, latest=Latest(max(times), sum(loads)))

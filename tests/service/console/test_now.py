@@ -139,12 +139,13 @@ def test_a_counter_shows_its_rate_even_before_an_hour_has_closed(site):
 
 def test_a_sum_adds_up_its_members_newest_unless_one_is_far_behind(site):
     daemon, probe = site
-    send(probe, "a", dict.fromkeys(quarter_hours(3, 5), 50.0))
-    send(probe, "b", dict.fromkeys(quarter_hours(3, 5), 20.0))
+    send(probe, "a", dict.fromkeys([3, 3.5, 4, 4.5], 50.0))
+    send(probe, "b", dict.fromkeys([3, 3.5, 4, 4.5], 20.0))
+    assert now_of(daemon, "total") == (at(4.5), 30.0)  # though its own readings are quarter-hours
     send(probe, "a", {5: 100.0})
     assert now_of(daemon, "total") == (at(5), 80.0, "above_limit_now")
     assert api(daemon, "series", name="total")["readings"]["load"][-2:] == [30.0, 80.0]
-    send(probe, "a", {5.25: 50.0, 5.5: 50.0, 5.75: 50.0, 6: 500.0})
+    send(probe, "a", {5.5: 50.0, 6: 500.0})
     assert now_of(daemon, "total")[1:] == (30.0,)
 
 
