@@ -70,7 +70,7 @@ def outcomes(backtest: Backtest, days: WholeDays, limit: Limit, alert: Alert, ch
     rows, places = np.nonzero((backtest.scored & (chances >= alert.probability))[:, : alert.within_hours])
     warned_of = backtest.clock_hours(backtest.hours[rows, places]) // 24
     counted = np.isin(warned_of, days.numbers)
-    first_warning = np.full(len(passed), np.inf)  # the hour at whose start it was made
+    first_warning = np.full(len(days.numbers), np.inf)  # the hour at whose start it was made
     np.minimum.at(first_warning, days.numbers.searchsorted(warned_of[counted]), backtest.origins[rows[counted]] + 1)
 
     hits = passed & (first_warning <= first_beyond)
