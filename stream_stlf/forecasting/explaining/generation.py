@@ -16,6 +16,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from stream_stlf.forecasting.calendar import HOLIDAY
 from stream_stlf.forecasting.inputs.weather import WeatherScale
@@ -33,10 +34,12 @@ _OTHER_TERMS = (
     *(f"{span}{use}" for span in ("", "4 h ", "24 h ") for use in ("heating", "cooling")),
     *("great heat", "humidity", "humid heat", "4 h irradiance"),
 )
-_NOISE_CARRIED = 0.6  # from one hour to the next
+# Weather from some way off is right over a few hours but not in each, which would make the generation seem too small.
+_MEAN_HOURS = 5
+_LEVEL_HOURS, _LEVEL_SHARE = 25, 0.8  # most of a change that lasts all day is the load's own wandering
 _PENALTY = 0.1  # on each coefficient, so that one which the weather has never tested stays at zero
 _FEWEST_HOURS = WEEK  # that can be set against a week before
-_LEAST_EVIDENCE = 5.0  # standard errors. They are understated, since errors hang together for days.
+_LEAST_EVIDENCE = 5.0  # standard errors, which are understated where errors hang together for days
 _LEAST_BRIGHT_GAIN, _BRIGHT_EVIDENCE = 0.4, 2.0  # the gain in bright light over that in dim light, and how sure that is
 _DARK = 0.01  # an hour of the day with a lower mean in the last week is night
 # Of the mean load, in full sun and in a strong wind. Less cannot be told from the weather's other effects.
@@ -97,18 +100,18 @@ def _wind_ramps(wind: np.ndarray) -> np.ndarray:
 
 
 def _changes(values: np.ndarray) -> np.ndarray:
-    """Since a week before, less what the hour before leads one to expect. The last axis loses WEEK + 1 hours."""
+    """Since a week before, as a mean over some hours, less that over a day. The last axis loses WEEK hours."""
     weekly = values[..., WEEK:] - values[..., :-WEEK]
-    return np.asarray(weekly[..., 1:] - _NOISE_CARRIED * weekly[..., :-1])
+    return np.asarray(uniform_filter1d(weekly, _MEAN_HOURS) - _LEVEL_SHARE * uniform_filter1d(weekly, _LEVEL_HOURS))
 
 
 def _weights(history: Window, variables: list[int]) -> np.ndarray:
-    """For `_changes`: as in a refit, and 0 unless all four hours are sound and the week between is a whole one."""
+    """For `_changes`: as in a refit, and 0 unless the hours that are compared are sound, and alike on the clock."""
     sound = history.trusted & (history.times.kind != HOLIDAY)
     for variable in variables:
         sound &= np.convolve(np.isfinite(history.weather[variable]), np.ones(LONGEST_INTERPOLATED), "same") > 0
     alike = sound[WEEK:] & sound[:-WEEK] & (history.hour_of_day[WEEK:] == history.hour_of_day[:-WEEK])
-    return np.asarray(training_weights(history)[WEEK + 1 :] * (alike[1:] & alike[:-1]))
+    return np.asarray(training_weights(history)[WEEK:] * minimum_filter1d(alike, _MEAN_HOURS))
 
 
 def _regress(scale: WeatherScale, history: Window, load: np.ndarray, weights: np.ndarray) -> _Regression:
@@ -125,8 +128,8 @@ def _regress(scale: WeatherScale, history: Window, load: np.ndarray, weights: np
     inverse = np.linalg.inv((x * weights) @ x.T + _PENALTY * np.eye(len(x)))
     coefficients = inverse @ (x @ (weights * drop))
     errors = drop - coefficients @ x
-    scores = inverse @ (x * (weights * errors))
-    covariance = scores @ scores.T  # White's, since cloud makes the errors far larger at noon than at night
+    scores = inverse @ np.add.reduceat(x * (weights * errors), np.arange(0, len(errors), 24), axis=1)
+    covariance = scores @ scores.T  # with each day's errors taken together
     fits, first = {}, 0
     for name, group in terms.items():
         own = slice(first, first + len(group))

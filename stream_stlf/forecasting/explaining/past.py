@@ -3,16 +3,15 @@
 The predictors lean on the latest load. So to take a heat wave out of a forecast, it must be taken out of the days
 before as well. Otherwise they would see a high load with no cause, and carry it on.
 
-On the predictors' scale, load = what weather and calendar make it + the usual rest + a holiday's own + the recent.
+On the predictors' scale, load = what weather and calendar make it + the usual rest + the recent departure.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from stream_stlf.forecasting.calendar import HOLIDAY
-from stream_stlf.forecasting.explaining.usual import usual_course
-from stream_stlf.forecasting.history import History, runs_of
+from stream_stlf.forecasting.explaining.usual import hours_of_week, usual_by_hour_of_week
+from stream_stlf.forecasting.history import History
 from stream_stlf.forecasting.inputs.encoder import Encoder
 from stream_stlf.forecasting.window import Window
 
@@ -30,11 +29,9 @@ class Past:
         self._coefficients = None if has_weather_curve(encoder) else self._fit(window, load, terms)
 
         expected = self.expected(window)
-        self._usual_rest = usual_course(window, carried - expected)
-        self._usual_ending = usual_course(window, window.ending[self._hours])
-        departure = load - expected - self._usual_rest
-        self._recent = _across_holidays(departure, window.times.kind[self._hours] == HOLIDAY)
-        self._holidays_own = departure - self._recent
+        self._usual_rest = usual_by_hour_of_week(window, carried - expected)
+        self._usual_ending = usual_by_hour_of_week(window, window.ending[self._hours])
+        self._recent = load - expected - self._usual_rest[hours_of_week(window)]
 
     def expected(self, window: Window) -> np.ndarray:
         """What that window's weather and calendar make the load, whatever its level."""
@@ -45,20 +42,22 @@ class Past:
         effects = (factor * signals[name][self._hours] for name, factor in self._coefficients.items())
         return sum(effects, np.zeros(self._hours.stop))
 
-    def load(self, window: Window, *, recent: bool, holidays: bool) -> np.ndarray:
+    def load(self, window: Window, *, recent: bool) -> np.ndarray:
         """Over a window with other weather or another calendar. As in any, the hours ahead hold the origin's load."""
-        encoded = self.expected(window) + self._usual_rest + recent * self._recent + holidays * self._holidays_own
+        encoded = self.expected(window) + self._usual_rest[hours_of_week(window)] + recent * self._recent
         load = self._encoder.load.decode(encoded).astype(np.float32)
         return np.pad(load, (0, len(window) - len(load)), mode="edge")
 
     def usual_ending(self, window: Window) -> np.ndarray:
-        return np.pad(self._usual_ending.astype(np.float32), (0, len(window) - self._hours.stop))
+        ending = self._usual_ending[hours_of_week(window)].astype(np.float32)
+        return np.pad(ending, (0, len(window) - len(ending)))
 
     def _fit(self, window: Window, load: np.ndarray, terms: Sequence[str]) -> dict[str, float]:
         """In place of the load curve: a ridge regression of the unusual load on the unusual weather."""
         signals, trusted = self._encoder.outside(window), window.trusted[self._hours]
         columns = [load, *(signals[name][self._hours] for name in terms)]
-        unusual = np.array([(column - usual_course(window, column))[trusted] for column in columns])
+        cell = hours_of_week(window)
+        unusual = np.array([(column - usual_by_hour_of_week(window, column)[cell])[trusted] for column in columns])
         products = unusual[1:] @ unusual.T
         penalty = _PENALTY * len(load) * np.eye(len(terms))
         return dict(zip(terms, np.linalg.solve(products[:, 1:] + penalty, products[:, 0]).tolist(), strict=True))
@@ -67,11 +66,3 @@ class Past:
 def has_weather_curve(encoder: Encoder) -> bool:
     """Only `gp` brings a load curve, and it knows the weather only where that is forecast."""
     return encoder.curve is not None and encoder.weather.foreseen
-
-
-def _across_holidays(departure: np.ndarray, holidays: np.ndarray) -> np.ndarray:
-    """With the mean of the day before in each run of holidays: the rest of their departure is their own."""
-    bridged = departure.copy()
-    for first, stop in runs_of(holidays, 0):
-        bridged[first:stop] = departure[max(first - 24, 0) : first].mean() if first else 0
-    return bridged

@@ -73,7 +73,7 @@ class Reruns:
         weather = self._weather_with_usual([each for each in self.variables if WEATHER[each] not in causes])
         times = Times.of(settings.calendar, self.window.start, len(self.window))
         window = replace(self.window, weather=weather[:, : len(self.window)].copy(), times=times)
-        load = self._past.load(window, recent=recent, holidays=holidays)
+        load = self._past.load(window, recent=recent)
         window = replace(window, load=load, ending=window.ending if recent else self._past.usual_ending(window))
         return self._run(window, weather[:, len(window) :], settings, corrected=recent).forecast.load
 

@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 from msgspec.structs import replace
 
-from stream_stlf.forecasting.calendar import HOLIDAY, SATURDAY, SUNDAY, WORKING_DAY, DayName, date_of
+from stream_stlf.forecasting.calendar import END_OF_WEEK, HOLIDAY, SATURDAY, SUNDAY, WORKING_DAY, DayName, date_of
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import WEEK
 from stream_stlf.forecasting.window import Window, mean_by_hour
@@ -36,20 +36,26 @@ def usual_weather(window: Window, variable: int, otherwise: float, hours: int) -
     return mean_by_hour(counted % 24, values[counted])[np.arange(hours) % 24].astype(np.float32)
 
 
-def usual_course(window: Window, values: np.ndarray) -> np.ndarray:
-    """For `values` over the hours up to the origin: their mean at that hour of that weekday, and of like days."""
+def hours_of_week(window: Window) -> np.ndarray:
+    """Of the hours up to the origin. A holiday counts as the weekend's last day, as it does for the predictors."""
     past, times = slice(window.origin + 1), window.times
-    weekday, kind = times.weekdays[times.day[past]].astype(int), times.kind[past]
+    weekday = np.where(times.kind[past] == HOLIDAY, END_OF_WEEK, times.weekdays[times.day[past]].astype(int))
+    return np.asarray(24 * weekday + times.hour_of_day[past])
+
+
+def usual_by_hour_of_week(window: Window, values: np.ndarray) -> np.ndarray:
+    """(168,) from `values` over the hours up to the origin: their mean at that time, on that weekday and like days."""
+    past, cell = slice(window.origin + 1), hours_of_week(window)
+    kind = window.times.kind[past]
     weights = np.ones(len(values))
     for counts in (_in_usual_weeks(window), window.trusted[past], kind != HOLIDAY):
         weights[~counts] *= _LAST_RESORT
-    cell = 24 * weekday + times.hour_of_day[past]
     sums, totals = (np.bincount(cell, each, WEEK).reshape(7, 24) for each in (weights * values, weights))
 
-    working = np.isin(np.arange(7), weekday[kind == WORKING_DAY]) & ~np.isin(np.arange(7), weekday[kind == SUNDAY])
+    working = np.isin(np.arange(7), cell[kind == WORKING_DAY] // 24)
     likeness = np.where(np.outer(working, working), _OTHER_WORKING_DAY, _LAST_RESORT**2)
     np.fill_diagonal(likeness, 1)
-    return np.asarray((likeness @ sums).take(cell) / (likeness @ totals).take(cell))
+    return np.ravel((likeness @ sums) / (likeness @ totals))
 
 
 def _in_usual_weeks(window: Window) -> np.ndarray:

@@ -16,6 +16,7 @@ from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.interim import Interim
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import WEEK, OperatorEvent
+from tests.support.causes import fitted, load_in
 
 LEARNED = 8 * WEEK  # from Monday 2 June to Sunday 27 July
 NOW = LEARNED + 48  # the first hour to be forecast, on a Wednesday
@@ -27,8 +28,7 @@ AHEAD = slice(NOW, NOW + WEEK)
 
 
 def true_load(weather, settings=SETTINGS):
-    kinds = settings.calendar.day_kinds(FIRST // 24, (FIRST + len(ROWS)) // 24 + 1)[ROWS // 24]
-    return simulation._load("services", ROWS % 24, kinds, weather, seed=3, noise=1.0)
+    return load_in(weather, "services", FIRST, 3, settings.calendar)
 
 
 def warmer(weather, degrees, since):
@@ -47,16 +47,8 @@ LOAD = true_load(WEATHER)
 
 
 def learn(settings, hours=LEARNED, foreseen=True):
-    """With one refit. `learn_history` would also forecast four weeks, which is slow."""
-    forecaster = Forecaster(settings, "town")
-    memory = forecaster.memory
-    for row in range(LEARNED - hours, LEARNED):
-        memory.cleaner.accept(memory.history, settings.calendar, FIRST + row, LOAD[row], False, True, False)
-    memory.history.record_weather(FIRST, WEATHER)
-    memory.weather_foresight = float(foreseen)
-    forecaster.start_refit()
-    forecaster.refit_now()
-    return forecaster
+    rows = slice(LEARNED - hours, LEARNED)
+    return fitted(settings, FIRST + rows.start, LOAD[rows], WEATHER[rows], foreseen)
 
 
 def run(forecaster, load=LOAD, weather=WEATHER, rows=range(LEARNED, NOW), members=None):
