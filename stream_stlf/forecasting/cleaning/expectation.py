@@ -48,7 +48,7 @@ def expect(calendar: Calendar, stretch: Stretch, first: int, least_spread: float
 
     spread = _spread_by_hour(departure[rows], hour_of_day[rows], least_spread)[hour_of_day]
     standard = departure[:first] / spread[:first]
-    lagged = standard[rows[:, None] - _LAGS]
+    lagged = standard.take(rows - _LAGS[:, None]).T
     weights = _ridge(lagged, standard[rows], 10.0)
     shocks = _spread_by_hour(standard[rows] - lagged @ weights, hour_of_day[rows], 0.05)[hour_of_day[first:]]
 
@@ -65,22 +65,26 @@ def departures(calendar: Calendar, stretch: Stretch, first: int) -> tuple[np.nda
     """The load less that of like days before the position `first`, and the part of this that the weather explains."""
     clock, known = calendar.clock_hours(stretch.start, stretch.start + len(stretch.load)), stretch.known[:first]
     rows = np.flatnonzero(known[_MEMORY:]) + _MEMORY
-    values = np.array([stretch.load, *_weather_terms(stretch.weather)])
-    load, *weather = np.nan_to_num(values - on_like_days(calendar, clock, values[:, :first], known))
-    if not weather:
+    values = np.array([stretch.load, *_weather_terms(stretch.weather)], float)
+    values -= on_like_days(calendar, clock, values[:, :first], known)
+    values[np.isnan(values)] = 0  # on the first day
+    load, weather = values[0], values[1:]
+    if not len(weather):
         return load, np.zeros_like(load)
-    terms = (np.array(weather)[:, None] * _TIMES_OF_DAY[:, clock % 24]).reshape(-1, len(clock))
-    return load, _ridge(terms[:, rows].T, load[rows], _WEATHER_PENALTY) @ terms
+    terms = (weather[:, None] * _TIMES_OF_DAY.take(clock % 24, axis=1)).reshape(-1, len(clock))
+    return load, _ridge(terms.take(rows, axis=1).T, load[rows], _WEATHER_PENALTY) @ terms
 
 
 def _weather_terms(weather: np.ndarray) -> list[np.ndarray]:
     """Terms of order 1 that load is roughly linear in, from the variables that are mostly known, and known of late."""
-    terms, positions = [], np.arange(len(weather))
+    terms = []
     for variable in (TEMPERATURE, IRRADIANCE, WIND_SPEED):
-        known = np.flatnonzero(np.isfinite(weather[:, variable]))
+        now = weather[:, variable].astype(float)
+        known = np.flatnonzero(np.isfinite(now))
         if len(known) < len(weather) / 7 or known[-1] < len(weather) - 7:
             continue
-        now = np.interp(positions, known, weather[known, variable].astype(float))
+        missing = np.flatnonzero(~np.isfinite(now))
+        now[missing] = np.interp(missing, known, now[known])
         if variable == TEMPERATURE:
             both = np.array([now, now[0] + np.convolve(now - now[0], _FELT)[: len(now)]])
             terms += [*np.maximum(16 - both, 0) / 3, *np.maximum(both - 20, 0) / 3]

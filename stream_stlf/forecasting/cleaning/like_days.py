@@ -10,6 +10,8 @@ _DAY_STARTS = 3  # o'clock: a Friday evening runs on past midnight
 
 _HALF_LIFE_DAYS = 7
 _STAND_IN_WEIGHT = 0.01
+# Of two days with different weekdays, by whether each is a working day.
+_LIKENESS = np.array([[0.15, 0.005], [0.005, 0.5]])
 
 
 def on_like_days(calendar: Calendar, clock: np.ndarray, past: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -18,24 +20,29 @@ def on_like_days(calendar: Calendar, clock: np.ndarray, past: np.ndarray, known:
     `past` is (..., hours) and starts with `clock`. The same weekday is likest, and a holiday counts as a Sunday.
     NaN where there is no earlier day.
     """
-    day, hour = np.divmod(clock - _DAY_STARTS, 24)
-    days = np.arange(day.min(), day.max() + 1)
-    day -= days[0]
-    held = slice(len(known))
-    held_days = slice(day[held].max() + 1)
-    kinds = calendar.day_kinds(int(days[0]), int(days[-1]) + 1)
-    weekday = np.where(kinds == HOLIDAY, END_OF_WEEK, calendar.weekdays(int(days[0]), int(days[-1]) + 1))
-    working = kinds == WORKING_DAY
-    likeness = np.where(working[:, None] == working[held_days], np.where(working[held_days], 0.5, 0.15), 0.005)
-    likeness[weekday[:, None] == weekday[held_days]] = 1
-    weights = np.tril(likeness * 2 ** ((days[held_days] - days[0]) / _HALF_LIFE_DAYS), -1)
+    hours = clock - _DAY_STARTS
+    first_day, last_day = int(hours.min()) // 24, int(hours.max()) // 24
+    cells = hours - 24 * first_day  # in a grid of days by hours
+    held_cells = cells[: len(known)]
+    weights = _weights(calendar, first_day, last_day + 1, int(held_cells.max()) // 24 + 1)
 
-    counts = np.zeros((weights.shape[1], 24))
-    totals = np.zeros(past.shape[:-1] + counts.shape)
-    counts[day[held], hour[held]] = count = np.where(known, 1, _STAND_IN_WEIGHT)
-    totals[..., day[held], hour[held]] = count * past
+    # A cell that no hour falls in counts for nothing.
+    position, counts = np.zeros(24 * weights.shape[1], np.intp), np.zeros(24 * weights.shape[1])
+    position[held_cells], counts[held_cells] = np.arange(len(known)), np.where(known, 1, _STAND_IN_WEIGHT)
+    totals = (counts * past.take(position, axis=-1)).reshape(*past.shape[:-1], -1, 24)
     with np.errstate(invalid="ignore"):
-        return (weights @ totals / (weights @ counts))[..., day, hour]
+        means = weights @ totals / (weights @ counts.reshape(-1, 24))
+    return means.reshape(*past.shape[:-1], -1).take(cells, axis=-1)
+
+
+def _weights(calendar: Calendar, start: int, stop: int, held_days: int) -> np.ndarray:
+    """(days, held days): how much each of the first days of [start, stop) says of each later one."""
+    kinds, days = calendar.day_kinds(start, stop), np.arange(stop - start)
+    weekday = np.where(kinds == HOLIDAY, END_OF_WEEK, calendar.weekdays(start, stop))
+    working = (kinds == WORKING_DAY).astype(np.intp)
+    likeness = _LIKENESS.take(working, axis=0).take(working[:held_days], axis=1)
+    likeness[weekday[:, None] == weekday[:held_days]] = 1
+    return likeness * (days[:, None] > days[:held_days]) * np.exp2(days[:held_days] / _HALF_LIFE_DAYS)
 
 
 def like_days(history: History, calendar: Calendar, start: int, stop: int, before: int) -> np.ndarray:

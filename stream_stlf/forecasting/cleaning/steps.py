@@ -120,7 +120,7 @@ def _fit(
     hours = np.arange(len(departure))
     steps = (hours >= onsets[:, None, None]) * shapes
     blurs = (_BLURRED[:, None, None] & (hours == onsets[:, None, None] - 1)) * shapes
-    columns = np.concatenate([departure[None], *steps, *blurs])[:, seen]
+    columns = np.concatenate([departure[None], *steps, *blurs]).compress(seen, axis=1)
     root = np.linalg.cholesky(errors[seen] @ errors[seen].T)
     whitened = solve_triangular(root, columns.T, lower=True, check_finite=False).T
     surprise, (steps, blurs) = whitened[0], whitened[1:].reshape(2, *_LOG_PRIOR.shape, -1)

@@ -130,7 +130,8 @@ def _shapes(
     steps = steps[steps > 1e-6 * magnitude]
     resolution = steps.min() if len(steps) else 0.0  # on a coarse meter it is noise too
     noise = np.maximum(noise, 0.3 * resolution) + 1e-3 * magnitude
-    usual, change = np.nan_to_num(expected[:, -24:])[:, (np.arange(24) - first) % 24]
+    day = expected[:, -24:].take((np.arange(24) - first) % 24, axis=1)
+    usual, change = np.where(np.isnan(day), 0, day)
     return usual, np.maximum(spread, noise), change, noise
 
 
