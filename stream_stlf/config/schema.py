@@ -17,20 +17,21 @@ from stream_stlf.config.sections import TOKEN_VARIABLE, Positive, Section, read_
 from stream_stlf.config.sparkplug import SparkplugSettings
 from stream_stlf.config.weather import WeatherSettings
 from stream_stlf.errors import InputError
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR, MINUTE, Stamp
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.names import check_name
 
 MIB = 1 << 20
-LONGEST_HOLD = 7 * 24 * 3600
-_SUM_INTERVAL = 15 * 60  # of the readings made for a sum with no step: its forecaster uses how an hour ended
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 24 * 3600}
+LONGEST_HOLD = 7 * DAY
+_SUM_INTERVAL = 15 * MINUTE  # of the readings made for a sum with no step: its forecaster uses how an hour ended
+_SECONDS = {"s": 1, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
 
 
 class SeriesSettings(ForecastSettings, frozen=True, kw_only=True, dict=True):
     """A series' forecaster, and how its readings are to be understood."""
 
     unit: Annotated[str, Meta(min_length=1, max_length=32)] | None = None
-    stamp: Literal["start", "end"] = "start"
+    stamp: Stamp = "start"
     interval: str | None = None  # None: inferred from the readings' spacing
     hold: str | None = None  # None: an hour, if the readings turn out to be uneven
     counter: bool = False  # the readings are a running total of energy
@@ -195,7 +196,7 @@ class Config(ConfigFile, frozen=True):
 
 
 def _parse_interval(text: str) -> int:
-    if not 0 < (seconds := _seconds_in(text)) <= 3600:
+    if not 0 < (seconds := _seconds_in(text)) <= HOUR:
         raise InputError(f'interval {text!r} must be at most an hour, written like "15m", "30m" or "1h"')
     return seconds
 

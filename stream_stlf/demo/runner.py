@@ -78,7 +78,7 @@ class _Player:
         return self._now
 
     def play(self, gateway: Gateway, options: DemoOptions) -> None:
-        print(f"Learning {HISTORY_HOURS // 168} weeks of history...", file=sys.stderr, flush=True)
+        print(f"Learning {HISTORY_HOURS // WEEK} weeks of history...", file=sys.stderr, flush=True)
         for rows in range(HISTORY_HOURS - _RUN_UP_HOURS, HISTORY_HOURS + 1):
             if not self._advance(gateway, rows):
                 return

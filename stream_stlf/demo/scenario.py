@@ -6,21 +6,22 @@ from datetime import UTC, datetime
 import numpy as np
 
 from stream_stlf.demo.weather import HOURS_AHEAD
+from stream_stlf.forecasting.values import WEEK
 from stream_stlf.simulation import KINDS, SimulatedSeries, simulate
 
 TIMEZONE = "Europe/Lisbon"
 HOLIDAYS = "PT"
 AREA = "town"
 UNIT = "MW"
-HISTORY_HOURS = 8 * 168
-LIVE_HOURS = 52 * 168
+HISTORY_HOURS = 8 * WEEK
+LIVE_HOURS = 52 * WEEK
 TOTAL = "town"  # the sum of the substations, which is forecast a week ahead
 STEPPED = "residential"  # is read, and forecast, by the quarter-hour
 
 _LIVE_START = int(datetime(2025, 1, 14, 6, tzinfo=UTC).timestamp())
 _SEED = 1
 _NOISE = 2.0  # so that the errors are near those on real substations, and the demo does not flatter
-_CYCLE_HOURS = 2 * 168
+_CYCLE_HOURS = 2 * WEEK
 _QUARTER_NOISE = 0.01
 
 # Hours into each cycle. They overlap, so that the console has something in every category at once.

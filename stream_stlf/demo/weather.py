@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stream_stlf.forecasting.values import WEATHER
+from stream_stlf.forecasting.values import HORIZONS, WEATHER
 from stream_stlf.messages import format_time
 from stream_stlf.simulation import SimulatedSeries
 
 ISSUE_EVERY_HOURS = 12
-HOURS_AHEAD = 48 + ISSUE_EVERY_HOURS  # so that the next 48 hours are covered until the next issue
+HOURS_AHEAD = HORIZONS + ISSUE_EVERY_HOURS  # so that the next 48 hours are covered until the next issue
 
 _ERRORS_A_DAY_AHEAD = np.array([1.3, 7.0, 0.2, 0.25])  # °C, points of humidity, and shares of irradiance and of wind
 _HOURS_BETWEEN_ERRORS = 12  # between which an error changes smoothly

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
-from typing import Literal, cast, get_args
+from typing import cast, get_args
 
 import numpy as np
 
@@ -16,9 +16,8 @@ from stream_stlf.files.records import read_instants, read_records
 from stream_stlf.files.tables.table import Table
 from stream_stlf.files.values import DateOrder, Report
 from stream_stlf.files.writer import unguard_text
+from stream_stlf.forecasting.values import EventKind
 from stream_stlf.names import check_name
-
-EventKind = Literal["switching", "exclude", "outage"]
 
 _REQUIRED = ("series", "time", "kind")
 _TIMES = ("time", "until", "issued")

@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_stlf.errors import InputError
 from stream_stlf.files.values import DateOrder
+from stream_stlf.forecasting.hourly.metering import HOUR
 
 _LISTED = 5
 _WARNINGS_SHOWN = 50
@@ -89,6 +90,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    if seconds % 3600 == 0 or seconds > 36_000:
-        return f"{seconds / 3600:,.0f} h"
+    if seconds % HOUR == 0 or seconds > 10 * HOUR:
+        return f"{seconds / HOUR:,.0f} h"
     return f"{seconds / 60:.0f} min" if seconds % 60 == 0 or seconds > 600 else f"{seconds:.0f} s"

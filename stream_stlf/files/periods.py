@@ -8,7 +8,6 @@ import numpy as np
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind
-from stream_stlf.files.cells.moments import DAY
 from stream_stlf.files.notes import NoReadings, Notes, listed
 from stream_stlf.files.series.keys import choose_series_columns
 from stream_stlf.files.series.roles import choose_loads, is_generic
@@ -22,6 +21,8 @@ from stream_stlf.files.values import Readings, ReadOptions
 from stream_stlf.files.writer import unguard_text
 from stream_stlf.forecasting.calendar import Calendar, calendar_for
 from stream_stlf.forecasting.hourly import hourly_means
+from stream_stlf.forecasting.hourly.metering import DAY
+from stream_stlf.forecasting.values import WEEK
 
 Period = Literal["week", "year"]
 
@@ -109,7 +110,7 @@ def weekly_means(readings: Readings, driver: Readings | None, calendar: Calendar
         hours = source.hourly(calendar)
         weeks.append((calendar.clock_hours(hours.start, hours.start + len(hours)) // 24 - _MONDAY) // 7)
         values.append(np.where(np.arange(2) == column, hours.load[:, None], np.nan))
-    periods = _weeks_of(np.concatenate(weeks), np.concatenate(values), 168, calendar)
+    periods = _weeks_of(np.concatenate(weeks), np.concatenate(values), WEEK, calendar)
     return periods if driver else replace(periods, driver=None)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells.column import Column, Kind, column_of
-from stream_stlf.files.cells.moments import DAY, kind_of, read_written
+from stream_stlf.files.cells.moments import kind_of, read_written
 from stream_stlf.files.cells.words import words_of
 from stream_stlf.files.notes import NoReadings, Notes, listed, quoted
 from stream_stlf.files.tables.containers import read_grids
@@ -21,6 +21,7 @@ from stream_stlf.files.times.dates import read_days
 from stream_stlf.files.times.single import read_time_column
 from stream_stlf.files.times.zones import offset_named, place_named
 from stream_stlf.files.values import DateOrder, ReadOptions
+from stream_stlf.forecasting.hourly.metering import DAY
 
 
 def read_records(path: Path, required: Sequence[str], notes: Notes) -> list[Table]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from stream_stlf.forecasting.calendar import Calendar
 from stream_stlf.forecasting.hourly import Metering, hourly_series
+from stream_stlf.forecasting.hourly.metering import Stamp
 from stream_stlf.forecasting.values import HourlySeries
 
-Stamp = Literal["start", "end"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Report = Callable[[str], None]
 

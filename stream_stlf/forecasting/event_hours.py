@@ -1,14 +1,10 @@
 """From the times of an operator's event to the hours that it covers. The daemon and the backtest share this."""
 
-from typing import Literal
-
 from stream_stlf.forecasting.calendar import Calendar
-from stream_stlf.forecasting.values import OperatorEvent
+from stream_stlf.forecasting.values import EventKind, OperatorEvent
 
 
-def operator_event(
-    kind: Literal["switching", "exclude", "outage"], time: int, until: int | None, calendar: Calendar
-) -> OperatorEvent:
+def operator_event(kind: EventKind, time: int, until: int | None, calendar: Calendar) -> OperatorEvent:
     """Times are seconds since 1970 UTC. An outage covers only its whole hours, and other events all that they touch.
 
     The hours in which an outage begins and ends carry load for a part, so their forecast is not zero.

@@ -19,6 +19,7 @@ TEMPERATURE, HUMIDITY, IRRADIANCE, WIND_SPEED = range(len(WEATHER))
 
 Status = Literal["ok", "warming_up", "degraded", "stale"]
 # Why a status is not `ok`. `wording.REASONS` says what each means.
+EventKind = Literal["switching", "exclude", "outage"]
 Reason = Literal[
     "silent",
     "implausible",
@@ -84,7 +85,7 @@ class OperatorEvent:
     carries no load in [hour, until), and `until` is None while the end is not known.
     """
 
-    kind: Literal["switching", "exclude", "outage"]
+    kind: EventKind
     hour: int
     until: int | None = None
 

@@ -8,6 +8,7 @@ import msgspec
 
 from stream_stlf import __version__
 from stream_stlf.config import SeriesSettings
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.subhourly import StepForecast
 from stream_stlf.forecasting.values import LEVELS, WEATHER, Accuracy, Forecast
 from stream_stlf.messages.fields import format_time
@@ -16,7 +17,6 @@ from stream_stlf.messages.rounding import round_accuracy, round_forecast, round_
 from stream_stlf.messages.values import Event, Reading, Rejection, WeatherReading, WeatherValues
 
 SCHEMA = 1
-HOUR_SECONDS = 3600
 
 _LEVEL_NAMES = tuple(str(level) for level in LEVELS)
 _to_json = msgspec.json.Encoder().encode  # writes NaN as null
@@ -39,13 +39,13 @@ def encode_forecast(
         "schema": SCHEMA,
         "series": series,
         "unit": settings.unit,
-        "step_seconds": HOUR_SECONDS,
+        "step_seconds": HOUR,
         "origin": _hour_text(origin),
         "last_reading": format_time(last_reading),
         "issued": format_time(issued),
         "status": forecast.status,
         "reasons": forecast.reasons,
-        "time": _times_after(origin, HOUR_SECONDS, len(forecast.load)),
+        "time": _times_after(origin, HOUR, len(forecast.load)),
         "load": forecast.load.tolist(),
         "quantiles": dict(zip(_LEVEL_NAMES, forecast.quantiles.tolist(), strict=True)),
         "predictors": dict(zip(forecast.names, forecast.predictions.tolist(), strict=True)),

@@ -1,8 +1,9 @@
 """Taking one message's items, each on its own merits."""
 
-from typing import Any
+from typing import Any, get_args
 
-from stream_stlf.forecasting.values import WEATHER
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
+from stream_stlf.forecasting.values import WEATHER, EventKind
 from stream_stlf.messages.fields import describe, format_time, read_load, read_time, read_weather
 from stream_stlf.messages.values import (
     Decoded,
@@ -15,8 +16,8 @@ from stream_stlf.messages.values import (
     WeatherValues,
 )
 
-READING_LEAD = 2 * 3600
-WEATHER_LEAD = 62 * 86400
+READING_LEAD = 2 * HOUR  # how far ahead of our clock a reading's time may be
+WEATHER_LEAD = 62 * DAY  # and the weather's
 LISTED_REJECTIONS = 10  # of one message; the rest are summed up by reason
 QUOTED_BYTES = 200
 
@@ -66,7 +67,7 @@ class Intake:
     def take_weather(self, area: str, item: Item) -> None:
         time = read_time(item.get("time"))
         if time > self.now + WEATHER_LEAD:
-            raise self._ahead(time, f"{WEATHER_LEAD // 86400} days")
+            raise self._ahead(time, f"{WEATHER_LEAD // DAY} days")
         if item.keys().isdisjoint(WEATHER):
             raise Refusal("bad_shape", f"weather needs at least one of {', '.join(WEATHER)}")
         issued = None if item.get("issued") is None else read_time(item["issued"], "issued")
@@ -79,7 +80,7 @@ class Intake:
 
     def take_event(self, series: str, item: Item) -> None:
         kind, cancel = item.get("kind"), item.get("cancel", False)
-        if kind not in ("switching", "exclude", "outage"):
+        if kind not in get_args(EventKind):
             raise Refusal("bad_value", f"kind must be 'switching', 'exclude' or 'outage', not {describe(kind)}")
         if not isinstance(cancel, bool):
             raise Refusal("bad_value", f"cancel must be true or false, not {describe(cancel)}")

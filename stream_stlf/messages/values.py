@@ -4,6 +4,8 @@ from typing import Literal, get_args
 
 import msgspec
 
+from stream_stlf.forecasting.values import EventKind
+
 Reason = Literal[
     "too_large",
     "bad_encoding",
@@ -41,7 +43,7 @@ class WeatherReading(msgspec.Struct, frozen=True, gc=False):
 
 class Event(msgspec.Struct, frozen=True, gc=False):
     series: str
-    kind: Literal["switching", "exclude", "outage"]
+    kind: EventKind
     time: int
     until: int | None = None
     cancel: bool = False

@@ -9,8 +9,10 @@ import numpy as np
 from stream_stlf.files.cells.column import Column, Kind, by_shape, plain_text, shape_of, shapes_of
 from stream_stlf.files.cells.numbers import is_missing, number_form
 from stream_stlf.files.cells.words import month_number
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 
-DAY = 86400
+FEWEST_HOURS_A_DAY = 23  # so a row of this many values may be a whole day
+_LARGEST_OFFSET = 14 * HOUR  # of any zone from UTC
 
 _WEEKDAY = (
     r"(?:(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
@@ -96,7 +98,7 @@ def read_written(column: Column, ranges: bool = True) -> Written:
     written = Written(**parts)
     if ranges:
         _tell_ranges_from_offsets(written)
-    written.clock[np.abs(written.offset) > 14 * 3600] = np.inf
+    written.clock[np.abs(written.offset) > _LARGEST_OFFSET] = np.inf
     return written
 
 
@@ -151,10 +153,10 @@ def _parts(match: re.Match, characters: np.ndarray) -> dict[str, np.ndarray | fl
             hour = np.where(hour > 12, hour, hour % 12 + 12 * (half in ("p", "午後", "오후", "下午")))
         sound = (hour <= 25) & (minute < 60) & (second <= 60)
         # Infinity, not NaN: a date with an impossible time must not pass for a date alone, which is midnight.
-        parts["clock"] = np.where(sound, hour * 3600 + minute * 60 + second, np.inf)
+        parts["clock"] = np.where(sound, hour * HOUR + minute * 60 + second, np.inf)
         parts["ending"] = "ending" in found
     if "sign" in found:
-        parts["offset"] = (number("oh") * 3600 + number("om") * 60) * (-1 if found["sign"] == "-" else 1)
+        parts["offset"] = (number("oh") * HOUR + number("om") * 60) * (-1 if found["sign"] == "-" else 1)
     elif "zone" in found:
         parts["zone"] = found["zone"]
     return parts
@@ -164,6 +166,6 @@ def _tell_ranges_from_offsets(written: Written) -> None:
     """13:00-14:00 has the shape of a time with an offset; but an offset does not keep just ahead of the clock."""
     doubtful = (written.offset <= 0) & np.isfinite(written.clock)
     ahead = (-written.offset[doubtful] - written.clock[doubtful]) % DAY
-    if len(ahead) and ((ahead > 0) & (ahead <= 3600)).mean() > 0.8 and len(np.unique(written.offset[doubtful])) > 1:
+    if len(ahead) and ((ahead > 0) & (ahead <= HOUR)).mean() > 0.8 and len(np.unique(written.offset[doubtful])) > 1:
         written.until[doubtful] = -written.offset[doubtful]
         written.offset[doubtful] = np.nan

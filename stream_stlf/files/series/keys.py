@@ -17,6 +17,7 @@ from stream_stlf.files.times.intervals import is_change_log, usual_step
 from stream_stlf.files.times.values import Times
 from stream_stlf.files.values import ReadOptions
 from stream_stlf.files.writer import unguard_text
+from stream_stlf.forecasting.hourly.metering import HOUR
 
 _NEARLY_ALL = 0.9
 
@@ -76,7 +77,7 @@ def _tags_taking_turns(table: Table, labels: list[Column], instants: np.ndarray,
         for column in labels
         if not words.QUALITY.are_in(column.heading) and column.filled[order].all()
         if np.count_nonzero(np.diff(column.codes[order])) > least
-        if is_log or usual_step(instants[order][column.codes[order] == column.codes[order[0]]])[0] <= 3600
+        if is_log or usual_step(instants[order][column.codes[order] == column.codes[order[0]]])[0] <= HOUR
     ]
     named = [column for column in turning if words.SERIES.are_in(column.heading) or not column.heading]
     if turning and is_log and not named:

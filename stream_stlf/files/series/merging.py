@@ -51,7 +51,7 @@ def merge(name: str, pieces: Sequence[Placed], settings: SeriesDefaults, notes: 
         load=merged,
         bad=last_of(bad, is_reading, False),
         weather=np.column_stack([last_of(values, np.isfinite(values), np.nan) for values in weather.T]),
-        interval=int(distinct[0]) if len(distinct) == 1 else last_of(lengths, is_reading, 3600),
+        interval=int(distinct[0]) if len(distinct) == 1 else last_of(lengths, is_reading, HOUR),
         settings=settings,
         unit=unit,
     )
@@ -156,7 +156,7 @@ def summarise(readings: Readings, unit: str | None) -> str:
 def warn_of_half_hours(readings: Readings, calendar: Calendar, notes: Notes) -> None:
     times = readings.times[np.isfinite(readings.load)]
     into_hour = np.unique(times - calendar.start_of(calendar.hour_of(times)))
-    if np.all(readings.interval == 3600) and len(into_hour) == 1 and 900 <= into_hour[0] <= 2700:
+    if np.all(readings.interval == HOUR) and len(into_hour) == 1 and 900 <= into_hour[0] <= 2700:
         notes.warn(
             f"hourly readings start {duration(into_hour[0])} into the hours of {calendar.zone}, and count for the hour"
             " they start in; if the series' zone is on the half hour, give --timezone"

@@ -11,6 +11,7 @@ import numpy as np
 from stream_stlf.errors import InputError
 from stream_stlf.files.series.parts import Part
 from stream_stlf.files.tables.grid import Source
+from stream_stlf.forecasting.values import WEEK
 from stream_stlf.names import MAX_NAME_LENGTH, check_name
 
 
@@ -85,7 +86,7 @@ def _clash(group: list[Part]) -> bool:
     order = np.argsort(times, kind="stable")
     differing = np.count_nonzero((np.diff(times[order]) == 0) & (np.diff(load[order]) != 0))
     smallest = min(np.isfinite(part.load).sum() for part in group)
-    return bool(differing > len(times) / 4 or differing > max(smallest, 168) / 2)
+    return bool(differing > len(times) / 4 or differing > max(smallest, WEEK) / 2)
 
 
 def _checked(name: str, part: Part, series_name: str | None) -> str:

@@ -7,16 +7,16 @@ import numpy as np
 
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
-from stream_stlf.files.cells.moments import DAY
 from stream_stlf.files.cells.units import is_energy
 from stream_stlf.files.notes import Notes, duration
 from stream_stlf.files.series.parts import Part
 from stream_stlf.files.times.intervals import interval_lengths, is_change_log, usual_step
 from stream_stlf.files.times.local import LocalRows, find_offsets
 from stream_stlf.files.times.zones import is_fixed, offset_named, place_named, zone_named
-from stream_stlf.files.values import ReadOptions, SeriesDefaults, Stamp
+from stream_stlf.files.values import ReadOptions, SeriesDefaults
 from stream_stlf.forecasting.calendar import calendar_for
 from stream_stlf.forecasting.hourly import uneven_share
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR, Stamp
 
 OFTEN_UNEVEN = 0.1  # of the hours; a regular series is uneven for a moment after some gaps
 
@@ -103,8 +103,8 @@ def _as_power(
             )
         said = f" ({unit})" if unit else ""
         notes.describe(label, f"values are energy per interval{said}, turned into mean power")
-        return load * (3600 / lengths), unit and unit.removesuffix("h")
-    if options.energy is None and unit is None and ((lengths > 0) & (lengths < 3600)).any():
+        return load * (HOUR / lengths), unit and unit.removesuffix("h")
+    if options.energy is None and unit is None and ((lengths > 0) & (lengths < HOUR)).any():
         doubt = "values are taken as power; if they are energy per interval, give --energy"
         if words.ENERGY.are_in(part.heading):
             notes.warn(f"{label}: {doubt}")
@@ -201,6 +201,6 @@ def _lengths(
     if part.heading and counted.sum() > 12:
         if step >= DAY and share > 0.5:
             raise InputError(f"{label}: readings are {duration(step)} apart, and must be at most an hour apart")
-        if step > 3600 and share > 0.5:
+        if step > HOUR and share > 0.5:
             notes.warn(f"{label}: readings are {duration(step)} apart; each stands for one hour, with gaps between")
     return lengths

@@ -8,19 +8,18 @@ import numpy as np
 
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
-from stream_stlf.files.cells.moments import DAY
 from stream_stlf.files.cells.units import is_energy
 from stream_stlf.files.notes import Notes, duration
 from stream_stlf.files.series.parts import Part
 from stream_stlf.files.values import Readings, ReadOptions
-from stream_stlf.forecasting.hourly.metering import DEFAULT_HOLD, JITTER
+from stream_stlf.forecasting.hourly.counters import LEAP
+from stream_stlf.forecasting.hourly.metering import DAY, DEFAULT_HOLD, HOUR, JITTER
 
 _FEWEST_STEPS = 8  # up or down
-_MOST_OF_A_DAY = 20 * 3600  # a load may rise all morning, but not for this long
+_MOST_OF_A_DAY = 20 * HOUR  # a load may rise all morning, but not for this long
 _FALLS_OF_A_TOTAL = 0.1  # at most, of its steps: a daily reset of hourly totals makes 0.04
 _FALLS_OF_A_LOAD = 0.3  # at least
 _FEW_STEPS = 3
-_LEAP = 20  # times a high load
 _ROLL_OVER = 100  # a fall by this many usual steps is no part of a daily shape
 
 
@@ -35,7 +34,7 @@ def without_opening_dropout(readings: Readings, notes: Notes) -> Readings:
         return readings
     loads = np.diff(totals[first - 1 :]) / np.abs(np.diff(times[first - 1 :]))
     later = loads[1:][loads[1:] > 0]
-    if len(later) < _FEWEST_STEPS or loads[0] <= _LEAP * np.quantile(later, 0.9):
+    if len(later) < _FEWEST_STEPS or loads[0] <= LEAP * np.quantile(later, 0.9):
         return readings
     notes.warn(
         f"series {readings.name!r}: the total leaps from 0 to {totals[first]:g} at the start, so 0 is taken as bad"

@@ -9,7 +9,7 @@ import numpy as np
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind, column_of, plain_text
-from stream_stlf.files.cells.moments import kind_of, read_written
+from stream_stlf.files.cells.moments import FEWEST_HOURS_A_DAY, kind_of, read_written
 from stream_stlf.files.cells.quantities import names_other_quantity
 from stream_stlf.files.cells.units import load_unit
 from stream_stlf.files.notes import Notes, listed
@@ -19,7 +19,6 @@ from stream_stlf.files.times.single import stamp_in_heading
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,2}:\d\d(?::\d\d)?(?: ?- ?\d\d?:\d\d)?|\d{1,4})(?:\.0)?(\D*)")
 _SECOND_COMING = re.compile(r" ?(?:[*abx]|dst|\(dst\))$")
-_FEWEST = 23
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def _quality_of_each(table: Table, run: _Run) -> list[Column]:
 def _timed(columns: list[Column]) -> list[_Run]:
     timed = [column for column in columns if kind_of(column.heading) is Kind.TIME]
     headings = [column.heading for column in timed]
-    if len(timed) < 2 or (len(timed) < _FEWEST and np.isnan(read_written(column_of(headings)).year).any()):
+    if len(timed) < 2 or (len(timed) < FEWEST_HOURS_A_DAY and np.isnan(read_written(column_of(headings)).year).any()):
         return []
     return [_Run(timed, headings, "", Kind.TIME)]
 
@@ -114,7 +113,7 @@ def _numbered(columns: list[Column]) -> list[_Run]:
     for around, members in groups.items():
         labels = [label for _, label in members]
         is_clock = all(":" in label for label in labels)
-        if len(set(labels)) >= _FEWEST and (is_clock or _counts_a_day(labels)):
+        if len(set(labels)) >= FEWEST_HOURS_A_DAY and (is_clock or _counts_a_day(labels)):
             kind = Kind.TIME if is_clock else Kind.NUMBER
             runs.append(_Run([column for column, _ in members], labels, " ".join(around), kind))
     return runs

@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind, column_of
-from stream_stlf.files.cells.moments import is_of_kind, kind_of, read_written
+from stream_stlf.files.cells.moments import FEWEST_HOURS_A_DAY, is_of_kind, kind_of, read_written
 from stream_stlf.files.cells.units import is_only_a_unit, load_unit, stated_unit
 from stream_stlf.files.notes import NoReadings, Notes, counted
 from stream_stlf.files.tables.grid import Grid
@@ -21,7 +21,6 @@ from stream_stlf.files.tables.titles import Title, dates_in, subject_of, title_i
 
 _MOST_TITLES = 30  # rows between two blocks that are looked at
 _FEWEST_VALUES = 3  # a table with fewer rows is a summary, unless a row is a whole day
-_WHOLE_DAY = 23
 _SURELY_DATA = 12  # rows in a row with a time and a number
 
 
@@ -81,7 +80,7 @@ def _table_of(grid: Grid, blocks: list[_Block], top: _Block, notes: Notes) -> Ta
     own = grid.take(np.concatenate([groups_above, first.header, rows]).astype(np.intp))
     own = replace(own, source=replace(grid.source, label=label, sheet=_text(grid, first.header[:1]) or first.name))
     table = find_table(own, Layout.of(own), notes)
-    if len(table.lines) < _FEWEST_VALUES and len(table.columns) < _WHOLE_DAY:
+    if len(table.lines) < _FEWEST_VALUES and len(table.columns) < FEWEST_HOURS_A_DAY:
         raise NoReadings(f"{label} has only {counted(len(table.lines), 'row')}")
     # The file's title may give the unit or the zone for all blocks, unless it is the first one's name.
     title = _text(grid, first.above)

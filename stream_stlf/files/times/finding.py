@@ -7,7 +7,6 @@ import numpy as np
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind, plain_text
-from stream_stlf.files.cells.moments import DAY
 from stream_stlf.files.cells.units import load_unit
 from stream_stlf.files.notes import NoReadings, Notes, listed
 from stream_stlf.files.tables.table import Table
@@ -17,6 +16,7 @@ from stream_stlf.files.times.single import read_time_column
 from stream_stlf.files.times.values import Times, most_common
 from stream_stlf.files.times.zones import is_fixed, zone_in_title
 from stream_stlf.files.values import ReadOptions
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 
 
 def find_times(table: Table, options: ReadOptions, notes: Notes) -> Times:
@@ -169,8 +169,8 @@ def _choose(table: Table, candidates: list[Times]) -> Times:
         start = first if lead > 0 else other
         step, _ = most_common(np.diff(np.unique(start.instants)))
         length = np.ceil(abs(lead) / 60) * 60
-        is_pair = other.stamp != first.stamp or (length == step and not first.columns[0].heading) or length < 3600
-        if share > 0.5 and 0 < length <= 3600 and is_pair:
+        is_pair = other.stamp != first.stamp or (length == step and not first.columns[0].heading) or length < HOUR
+        if share > 0.5 and 0 < length <= HOUR and is_pair:
             first = replace(start, stamp="start", length=int(length), is_range=True)
         elif first.stamp == "start" and other.stamp == "end":
             first = replace(first, is_range=True)
@@ -189,8 +189,8 @@ def _with_day_ends(times: Times) -> Times:
     day, clock = times.day, times.clock
     midnights = (clock == 0) & np.isfinite(day)
     closes_day = np.zeros(len(day), dtype=bool)
-    closes_day[1:] = midnights[1:] & (day[1:] == day[:-1]) & (clock[:-1] >= DAY - 3600)
-    closes_day[:-1] &= (day[1:] != day[:-1]) | (clock[1:] <= 3600)
+    closes_day[1:] = midnights[1:] & (day[1:] == day[:-1]) & (clock[:-1] >= DAY - HOUR)
+    closes_day[:-1] &= (day[1:] != day[:-1]) | (clock[1:] <= HOUR)
     closes_day[2:] &= clock[:-2] < clock[1:-1]
     if closes_day.sum() > 0.8 * midnights.sum() and not times.is_range and not times.numbered:
         clock = np.where(midnights, DAY, clock)

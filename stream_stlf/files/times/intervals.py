@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_stlf.files.times.values import most_common
-from stream_stlf.files.values import Stamp
+from stream_stlf.forecasting.hourly.metering import HOUR, Stamp
 
 _RUN = 12  # this many equal steps in a row are a meter's own interval, and not readings lost
 _LEAST_COVERED = 0.4  # of the time, by intervals of the usual step; a meter does not lose more of its readings
@@ -18,7 +18,7 @@ def usual_step(seconds: np.ndarray) -> tuple[float, float]:
 def is_change_log(seconds: np.ndarray) -> bool:
     """Whether readings come at any time, so that they are of instants and not of intervals with some missing."""
     steps = _steps(np.unique(seconds))
-    steps = steps[steps <= 3600]
+    steps = steps[steps <= HOUR]
     if len(steps) < _RUN:
         return False
     runs = np.diff(np.flatnonzero(np.diff(steps, prepend=np.nan, append=np.nan) != 0))
@@ -36,7 +36,7 @@ def interval_lengths(seconds: np.ndarray, stamp: Stamp, expected: int | None) ->
     steps = _steps(distinct)
     starts = np.flatnonzero(np.diff(steps, prepend=np.nan) != 0)
     run_lengths = np.diff(starts, append=len(steps))
-    is_long = (run_lengths >= _RUN) & (3600 % np.maximum(steps[starts], 1) == 0)
+    is_long = (run_lengths >= _RUN) & (HOUR % np.maximum(steps[starts], 1) == 0)
     if len(np.unique(steps[starts[is_long]])) < 2:
         return np.full(len(seconds), _one_length(steps, expected))
 
@@ -70,9 +70,9 @@ def _one_length(steps: np.ndarray, expected: int | None) -> int:
     if expected and len(steps) < _RUN and not (steps % expected).any():
         return expected
     if not len(steps):
-        return 3600
+        return HOUR
     # A step that does not divide the hour spans lost readings: 45 minutes is three of 15, and three hours three of one.
-    step, share = most_common(np.where(steps > 3600, np.gcd(steps.astype(np.int64), 3600), steps).astype(float))
+    step, share = most_common(np.where(steps > HOUR, np.gcd(steps.astype(np.int64), HOUR), steps).astype(float))
     if share >= 0.3:
-        return int(np.gcd(int(step), 3600))
+        return int(np.gcd(int(step), HOUR))
     return int(_USUAL_LENGTHS[np.searchsorted(_USUAL_LENGTHS, np.median(steps), side="right") - 1])

@@ -5,9 +5,9 @@ from datetime import tzinfo
 
 import numpy as np
 
-from stream_stlf.files.cells.moments import DAY
 from stream_stlf.files.times.values import Times
 from stream_stlf.files.times.zones import Change, changes_between, offset_at
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,14 @@ def find_offsets(rows: LocalRows, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]
     offsets = np.array([offset_at(zone, first), *(change.after for change in changes)], dtype=float)
     offsets = offsets[np.searchsorted([change.instant + change.before for change in changes], starts, side="right")]
     past_midnight = times.clock - rows.lead >= DAY
-    offsets[past_midnight & (times.numbered | (times.clock > DAY + 3599))] = np.nan
+    offsets[past_midnight & (times.numbered | (times.clock > DAY + HOUR - 1))] = np.nan
 
     by_time = np.argsort(starts, kind="stable")
     ordered = starts[by_time]
     backwards = np.sign(np.diff(starts)).sum() < 0
     days = []
     for change in changes:
-        low, high = np.searchsorted(ordered, change.instant + change.before + np.array([-DAY, DAY + 3600]))
+        low, high = np.searchsorted(ordered, change.instant + change.before + np.array([-DAY, DAY + HOUR]))
         near = np.sort(by_time[low:high])[:: -1 if backwards else 1]
         days.append(_ChangeDay(change, near, rows, starts, offsets))
     skips_a_number = any(day.skips_a_number() for day in days)
@@ -129,8 +129,8 @@ class _ChangeDay:
         doubled = self._starting(self.wall + self.shift, self.wall)
         neighbours = np.concatenate(
             [
-                self._starting(self.wall + self.shift - 7200, self.wall + self.shift),
-                self._starting(self.wall, self.wall + 7200),
+                self._starting(self.wall + self.shift - 2 * HOUR, self.wall + self.shift),
+                self._starting(self.wall, self.wall + 2 * HOUR),
             ]
         )
         repeats = int(np.median(np.unique(self.starts[neighbours], return_counts=True)[1])) if len(neighbours) else 1

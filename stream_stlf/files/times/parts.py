@@ -8,11 +8,12 @@ import numpy as np
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind, plain_text
-from stream_stlf.files.cells.moments import DAY, days_since_1970
+from stream_stlf.files.cells.moments import days_since_1970
 from stream_stlf.files.tables.table import Table
 from stream_stlf.files.times.single import stamp_in_heading, to_whole_clock
 from stream_stlf.files.times.values import Times, most_common
 from stream_stlf.files.times.zones import zone_in_heading
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 
 _LABELLED_NUMBER = re.compile(r"[^\d-]{0,12}(\d{1,4}(?:[.,]\d+)?(?:e-\d+)?)\D{0,5}")  # 7, HE07, 2A, 02X, 2*
 
@@ -49,7 +50,7 @@ def clock_from_numbers(table: Table, columns: list[Column], days: np.ndarray, in
     others = [column for column in columns if column is not main]
     finer = _named([one for one in others if _may_be_minutes(one)], words.MINUTE)
     finer = finer or next((one for one in others if in_order or _counts_within_hour(one)), None)
-    if finer is not None and times.length == 3600:
+    if finer is not None and times.length == HOUR:
         times = _with_finer(times, values, finer)
     heading = stamp_in_heading(main.caption) if len(times.columns) == 1 else None
     return replace(times, stamp=heading or times.stamp, zone=zone_in_heading(main.caption))
@@ -58,7 +59,7 @@ def clock_from_numbers(table: Table, columns: list[Column], days: np.ndarray, in
 def period_length(highest: float) -> int | None:
     """From the number of a day's last period, allowing for a short or long day and for counting from 0."""
     for length in (3600, 1800, 900, 600, 300, 60):
-        if (DAY - 3600) // length <= highest <= (DAY + 3600) // length:
+        if (DAY - HOUR) // length <= highest <= (DAY + HOUR) // length:
             return length
     return None
 
@@ -70,11 +71,11 @@ def _clock_from(table: Table, column: Column, values: np.ndarray, days: np.ndarr
         np.where(np.isnan(values), np.nan, 0.0), values, np.full(len(values), np.nan), (column,), has_date=False
     )
     if (known % 1).any():
-        return replace(times, clock=np.nan_to_num(to_whole_clock(values * (DAY if highest <= 1 else 3600))))
+        return replace(times, clock=np.nan_to_num(to_whole_clock(values * (DAY if highest <= 1 else HOUR))))
     if highest >= 100 and known.max() <= 2500 and (known % 100 < 60).all():
-        return replace(times, clock=np.nan_to_num(values // 100 * 3600 + values % 100 * 60))
+        return replace(times, clock=np.nan_to_num(values // 100 * HOUR + values % 100 * 60))
     is_hour = words.HOUR.are_in(column.caption) and highest <= 25
-    length = 3600 if is_hour else period_length(highest)
+    length = HOUR if is_hour else period_length(highest)
     if length is None and 1380 <= highest <= 1440:
         length = 60
     if length is None:
@@ -85,7 +86,7 @@ def _clock_from(table: Table, column: Column, values: np.ndarray, days: np.ndarr
     from_one = known.min() >= 1 and known.max() * length >= DAY
     return replace(
         times,
-        day=np.where(values * length > DAY + 3600, np.nan, times.day),
+        day=np.where(values * length > DAY + HOUR, np.nan, times.day),
         clock=np.nan_to_num(values) * length,
         length=None if length == 60 else length,
         stamp="start" if known.min() == 0 else "end" if from_one or not is_hour else None,
@@ -97,16 +98,16 @@ def _with_finer(times: Times, hours: np.ndarray, column: Column) -> Times:
     values = _numbers(column)
     highest = np.nanmax(values)
     is_minutes = words.MINUTE.are_in(column.caption) or highest > 12 or highest == 0
-    length = 60 if is_minutes else int(3600 // highest)
+    length = 60 if is_minutes else int(HOUR // highest)
     # Hour 24 with minutes past it: then hour 1 is the one that ends at 01:00.
     ending = np.nanmin(hours) >= 1 and bool(((hours == 24) & (values > 0)).any() or not is_minutes)
     return replace(
         times,
-        day=np.where(values * length <= 3600, times.day, np.nan),
-        clock=times.clock - 3600 * ending + np.nan_to_num(values) * length,
+        day=np.where(values * length <= HOUR, times.day, np.nan),
+        clock=times.clock - HOUR * ending + np.nan_to_num(values) * length,
         columns=(*times.columns, column),
         length=None if is_minutes else length,
-        stamp="end" if np.nanmin(values) > 0 and highest * length == 3600 else None,
+        stamp="end" if np.nanmin(values) > 0 and highest * length == HOUR else None,
         numbered=not is_minutes,
     )
 

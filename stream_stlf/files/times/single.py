@@ -6,14 +6,15 @@ import numpy as np
 
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind, column_of
-from stream_stlf.files.cells.moments import DAY, read_written
+from stream_stlf.files.cells.moments import read_written
 from stream_stlf.files.notes import Notes
 from stream_stlf.files.tables.numbers import read_numbers
 from stream_stlf.files.tables.table import Table
 from stream_stlf.files.times.dates import read_days
 from stream_stlf.files.times.values import Times, most_common
 from stream_stlf.files.times.zones import zone_in_heading
-from stream_stlf.files.values import ReadOptions, Stamp
+from stream_stlf.files.values import ReadOptions
+from stream_stlf.forecasting.hourly.metering import DAY, Stamp
 
 _SERIAL_OF_1970 = 25569
 _SERIALS = (18264, 73051)  # 1950 to 2100

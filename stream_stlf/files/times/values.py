@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream_stlf.files.cells.column import Column
-from stream_stlf.files.cells.moments import DAY
-from stream_stlf.files.values import Stamp
+from stream_stlf.forecasting.hourly.metering import DAY, Stamp
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from stream_stlf.files.cells.column import plain_text
-from stream_stlf.files.cells.moments import DAY
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 
 # Abbreviations that mean one offset the world over. CST, IST and BST do not, and need the user's own zone.
 _HOURS = {
@@ -80,16 +80,16 @@ def _iana_names() -> dict[str, str]:
 def offset_named(name: str, own: tzinfo | None, beside: set[str]) -> float | None:
     """The offset in seconds that a row's abbreviation stands for. The user's `own` zone has the first word."""
     if offset := _OFFSET.fullmatch(name):
-        return (int(offset[2]) * 3600 + int(offset[3] or 0) * 60) * (-1 if offset[1] == "-" else 1)
+        return (int(offset[2]) * HOUR + int(offset[3] or 0) * 60) * (-1 if offset[1] == "-" else 1)
     if re.fullmatch(r"\d\d?(\.\d+)?", name):
-        return float(name) * 3600 if float(name) <= 14 else None
+        return float(name) * HOUR if float(name) <= 14 else None
     for month in (1, 7) if own else ():
         moment = datetime(2025, month, 1, tzinfo=own)
         if (moment.tzname() or "").lower() == name:
             return (moment.utcoffset() or timedelta()).total_seconds()
     if name in _PAIRS and _PAIRS[name][0] in beside:
-        return _PAIRS[name][1] * 3600
-    return _HOURS[name] * 3600 if name in _HOURS else None
+        return _PAIRS[name][1] * HOUR
+    return _HOURS[name] * HOUR if name in _HOURS else None
 
 
 def offset_at(zone: tzinfo, instant: int) -> int:

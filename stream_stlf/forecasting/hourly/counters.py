@@ -14,7 +14,7 @@ from stream_stlf.forecasting.hourly.metering import DAY, HOUR, JITTER, Metering
 LOOKBACK = DAY  # a fall or a leap is held against the loads of this long before it
 ONLY_RISES_SECONDS = 36 * HOUR  # no load rises for this long
 
-_LEAP = 20  # times the highest recent load: another meter's total, and no energy
+LEAP = 20  # times the highest recent load: another meter's total, and no energy
 _PLAUSIBLE = 3  # times the upper quartile of the recent loads, for the energy across a roll-over or a reset
 _IN_LINE = 0.5  # times the load just before. Less than this was not counted from the start of its span
 _BINARY_REGISTERS = (2**16, 2**32)
@@ -46,13 +46,13 @@ def counted_spans(times: np.ndarray, totals: np.ndarray, metering: Metering) -> 
                 believed, yardstick = span, 0.0  # the next total will tell
             else:
                 yardstick = load[span + 1] if end[span + 1] < _deadline(begin.item(span), metering) else 0.0
-            if not load[span] <= _LEAP * yardstick:
+            if not load[span] <= LEAP * yardstick:
                 load[span] = np.nan
 
     # The load just before is a quick first test: only what leaps above it can leap above them all.
     positive = np.flatnonzero(yardsticks > 0)
-    for span in positive[1:][measured[positive[1:]] > _LEAP * measured[positive[:-1]]].tolist():
-        if len(recent := recent_loads(span)) and measured[span] > _LEAP * recent.max():
+    for span in positive[1:][measured[positive[1:]] > LEAP * measured[positive[:-1]]].tolist():
+        if len(recent := recent_loads(span)) and measured[span] > LEAP * recent.max():
             load[span] = np.nan
 
     for span in np.flatnonzero(load < 0).tolist():

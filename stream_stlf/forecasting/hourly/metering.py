@@ -9,13 +9,15 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 DEFAULT_HOLD = HOUR
 JITTER = 5  # the most seconds that a stamp can be off its point of the grid
 
+Stamp = Literal["start", "end"]  # of its interval, that a reading's time gives
+
 
 @dataclass(frozen=True, slots=True)
 class Metering:
     """With neither `interval` nor `hold`, the spacing of the readings says whether the series is regular."""
 
     calendar: Calendar
-    stamp: Literal["start", "end"] = "start"
+    stamp: Stamp = "start"
     interval: int | None = None  # seconds; says that the series is regular
     hold: int | None = None  # seconds; says that it is uneven, whatever the interval
     counter: bool = False  # the readings are a running total of energy, each at the instant of its stamp

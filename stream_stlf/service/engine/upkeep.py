@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from stream_stlf.config import Config
 from stream_stlf.config.schema import Retention
+from stream_stlf.forecasting.hourly.metering import DAY
 from stream_stlf.service.engine.publisher import Publisher
 from stream_stlf.service.engine.series import Series
 from stream_stlf.service.engine.states import WITH_MODEL, may_checkpoint
@@ -22,7 +23,6 @@ _CHECKPOINT_ENTRIES = 200  # for a series that is mostly revised
 DELAY_SECONDS = 5.0  # lets the hour's burst pass, and spares the disk while a series catches up
 _OVERDUE_SECONDS = 60.0  # then idle or not
 _EXPIRE_AT_ONCE = 500
-_DAY = 24 * 3600
 
 
 class Upkeep:
@@ -91,7 +91,7 @@ class Upkeep:
         self._expire_after = time.monotonic() + 1
         kept = {self._store.archive: retention.forecast_days, self._store.step_archive: retention.step_archive_days}
         for archive, days in kept.items():
-            if archive.has_any_issued(before := now - days * _DAY):
+            if archive.has_any_issued(before := now - days * DAY):
                 with suppress(StoreError), self._store.transaction("the archive's retention", durable=False):
                     archive.expire(before, _EXPIRE_AT_ONCE)
 
@@ -100,7 +100,7 @@ class Upkeep:
         days, store = config.retention.reading_days, self._store
         if days is None or series.origin is None:
             return
-        before = series.settings.calendar.start_of(series.origin) - days * _DAY
+        before = series.settings.calendar.start_of(series.origin) - days * DAY
         store.readings.expire(series.record.id, before)
         store.events.forget_findings(series.record.id, EARLIEST, before)
         if (area := store.weather.find_area(config.area_of(series.name))) is not None:

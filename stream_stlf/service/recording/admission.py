@@ -40,6 +40,11 @@ class DecodedMessage:
 
 Message = Incoming | DecodedMessage
 
+# How a feed on another thread has its messages committed within a timeout. If it raises StoreError or TimeoutError,
+# nothing was stored.
+Admit = Callable[[Sequence[DecodedMessage], float], None]
+ADMIT_SECONDS = 5.0
+
 
 @dataclass(slots=True)
 class Receipt:

@@ -9,12 +9,12 @@ import numpy as np
 
 from stream_stlf.config import Config
 from stream_stlf.files.values import Readings
-from stream_stlf.forecasting.values import HourlySeries
+from stream_stlf.forecasting.values import WEEK, HourlySeries
 from stream_stlf.messages import Reading, Topics, WeatherReading, encode_readings, encode_weather
 from stream_stlf.messages.values import WeatherValues
 
 MOST_ITEMS = 2000  # keeps a message under the 1 MB that many brokers allow
-_MOST_HOURS = 168  # well short of the span that the daemon would learn in bulk, so that it forecasts every hour
+_MOST_HOURS = WEEK  # well short of the span that the daemon would learn in bulk, so that it forecasts every hour
 
 
 class Message(NamedTuple):

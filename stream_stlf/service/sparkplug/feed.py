@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from stream_stlf.config import Config, MqttSettings
 from stream_stlf.errors import InputError
@@ -11,7 +11,7 @@ from stream_stlf.messages import Decoded
 from stream_stlf.messages.intake import QUOTED_BYTES
 from stream_stlf.messages.values import Refusal
 from stream_stlf.service.mqtt import Incoming, MqttLink
-from stream_stlf.service.recording.admission import DecodedMessage
+from stream_stlf.service.recording.admission import ADMIT_SECONDS, Admit, DecodedMessage
 from stream_stlf.service.sparkplug.catalogue import Catalogue
 from stream_stlf.service.sparkplug.host import Host, subscriptions_of
 from stream_stlf.service.sparkplug.listing import load_catalogue, open_link, save_catalogue
@@ -24,12 +24,8 @@ log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.25
 _SAVE_SECONDS = 5.0  # at least, between two writes of the catalogue
-_ADMIT_SECONDS = 5.0
 _RETRY_SECONDS = 1.0
 _BATCH_READINGS = 10_000  # compressed payloads hold far more than the inbox's bound on bytes suggests
-
-# Commits messages within a timeout, or raises StoreError or TimeoutError with nothing stored.
-Admit = Callable[[Sequence[DecodedMessage], float], None]
 
 
 class _StoppedUnstored(Exception):
@@ -177,7 +173,7 @@ class SparkplugFeed:
         assert self._admit is not None
         while self._unstored:
             try:
-                self._admit(self._unstored, _ADMIT_SECONDS)
+                self._admit(self._unstored, ADMIT_SECONDS)
             except (StoreError, TimeoutError) as error:
                 if self._stopping.wait(_RETRY_SECONDS):
                     raise _StoppedUnstored(str(error) or "the engine does not answer") from None

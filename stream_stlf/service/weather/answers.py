@@ -5,11 +5,10 @@ from datetime import UTC, datetime
 import msgspec
 import numpy as np
 
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.values import WEATHER
 from stream_stlf.messages.values import WeatherValues
 from stream_stlf.ranges import WEATHER_RANGES
-
-HOUR = 3600
 
 # The API's name for each of ours, and the unit in which we ask for it.
 VARIABLES = {

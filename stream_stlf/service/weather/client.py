@@ -19,11 +19,11 @@ import urllib3
 from stream_stlf import __version__
 from stream_stlf.config.weather import WeatherSettings
 from stream_stlf.errors import InputError
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 from stream_stlf.forecasting.values import HORIZONS
-from stream_stlf.service.weather.answers import HOUR, VARIABLES, BadAnswer, HourlyWeather, read_answer
+from stream_stlf.service.weather.answers import VARIABLES, BadAnswer, HourlyWeather, read_answer
 from stream_stlf.service.weather.sites import Site
 
-DAY = 24 * HOUR
 SPARE_HOURS = 24  # asked for beyond those that are used, since the server may be out of reach for a day
 MOST_BYTES = 4 << 20  # of an answer, unpacked; a year of one site is about 0.3 MB
 

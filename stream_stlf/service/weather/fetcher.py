@@ -5,15 +5,16 @@ import math
 import random
 import threading
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from stream_stlf.config import Config
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.messages import Decoded, Topics, WeatherReading
-from stream_stlf.service.recording.admission import DecodedMessage
+from stream_stlf.service.recording.admission import ADMIT_SECONDS, Admit, DecodedMessage
 from stream_stlf.service.store import StoreError
-from stream_stlf.service.weather.answers import HOUR, HourlyWeather
+from stream_stlf.service.weather.answers import HourlyWeather
 from stream_stlf.service.weather.sites import Site, longest_horizons, plan_sites
 
 if TYPE_CHECKING:  # a daemon that fetches nothing does not load the HTTP library
@@ -25,7 +26,6 @@ log = logging.getLogger(__name__)
 # gives each hour the weather that the daemon gave it.
 _FETCH_SECONDS = (20 * 60, 30 * 60)
 _LOOK_SECONDS = 0.5  # between two looks for new series
-_ADMIT_SECONDS = 5.0
 _STOP_SECONDS = 1.0  # a request that hangs is left behind
 _AREAS_AT_ONCE = 20  # about as long a wait for forecasts as one batch of messages
 
@@ -45,16 +45,10 @@ class _Progress:
 class WeatherFetcher:
     """It has no thread until the configuration has `weather.url`.
 
-    `series` gives the names of the daemon's series. `admit` commits messages within a timeout, or raises StoreError or
-    TimeoutError with nothing stored.
+    `series` gives the names of the daemon's series.
     """
 
-    def __init__(
-        self,
-        clock: Callable[[], float],
-        series: Callable[[], Collection[str]],
-        admit: Callable[[Sequence[DecodedMessage], float], None],
-    ) -> None:
+    def __init__(self, clock: Callable[[], float], series: Callable[[], Collection[str]], admit: Admit) -> None:
         self._clock, self._series, self._admit = clock, series, admit
         self.failing_sites = 0  # whose latest request failed
         self._wanted = self._config = Config()
@@ -173,5 +167,5 @@ class WeatherFetcher:
             for area in batch:
                 rows = [WeatherReading(area, *hour, progress.issued) for hour in progress.weather.items()]
                 messages.append(DecodedMessage(topics.weather(area), Decoded(weather=rows), time.time()))
-            self._admit(messages, _ADMIT_SECONDS)
+            self._admit(messages, ADMIT_SECONDS)
             progress.served.update(batch)

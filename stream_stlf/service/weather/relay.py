@@ -4,10 +4,11 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 from stream_stlf.messages import Topics, WeatherReading, encode_weather
 from stream_stlf.service.replay.plan import MOST_ITEMS, Message
-from stream_stlf.service.weather.answers import HOUR, HourlyWeather
-from stream_stlf.service.weather.client import DAY, FetchError, WeatherClient
+from stream_stlf.service.weather.answers import HourlyWeather
+from stream_stlf.service.weather.client import FetchError, WeatherClient
 from stream_stlf.service.weather.sites import Site
 
 _TRIES = 3

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_stlf.forecasting.values import HORIZONS, LEVELS, WEEK_PREDICTOR
+from stream_stlf.forecasting.values import HORIZONS, LEVELS, WEEK, WEEK_PREDICTOR
 from stream_stlf.studies.backtest.result import Backtest
 
 BLEND = "BCP"
-NAIVE_PERIODS = {"naive day": 24, "naive week": 168}
+NAIVE_PERIODS = {"naive day": 24, "naive week": WEEK}
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,13 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
+from stream_stlf.forecasting.hourly.metering import HOUR
+from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.messages import Topics, format_time
 from stream_stlf.service.mqtt.queues import Incoming, Outgoing
 
-_CLOCK_SLACK_SECONDS = 2 * 3600  # a mark further ahead came from a wrong clock, and must not silence its series
-_CURRENT_SECONDS = 48 * 3600  # for as long as a forecast reaches
+_CLOCK_SLACK_SECONDS = 2 * HOUR  # a mark further ahead came from a wrong clock, and must not silence its series
+_CURRENT_SECONDS = HORIZONS * HOUR  # as far as every forecast reaches
 
 
 class Mark(msgspec.Struct, frozen=True):
