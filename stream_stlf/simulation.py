@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 from stream_stlf.forecasting.calendar import SATURDAY, WORKING_DAY, calendar_for
 from stream_stlf.forecasting.values import WEATHER, HourlySeries
+from stream_stlf.messages import format_time
 
 Kind = Literal["residential", "industrial", "services"]
 KINDS: tuple[Kind, ...] = ("residential", "industrial", "services")
@@ -94,7 +95,7 @@ class SimulatedSeries:
         return [{"time": self._stamp(row), **self._weather_at(row)} for row in range(len(self.time))[start:stop]]
 
     def _stamp(self, row: int) -> str:
-        return datetime.fromtimestamp(int(self.time[row]), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return format_time(int(self.time[row]))
 
     def _weather_at(self, row: int) -> dict[str, float]:
         return dict(zip(WEATHER, self.weather[row].tolist(), strict=True))

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC
 from pathlib import Path
 
-from stream_stlf.cli.inputs import tell
 from stream_stlf.cli.progress import show_progress
+from stream_stlf.cli.stderr import tell
 from stream_stlf.config import Config
 from stream_stlf.errors import InputError
 from stream_stlf.executors import ClusterExecutor, available_cores, open_executor
@@ -17,6 +17,7 @@ from stream_stlf.files.values import DateOrder, Readings
 from stream_stlf.files.weather_forecasts import Place, read_weather_forecasts
 from stream_stlf.files.writer import CsvWriter, iso_times
 from stream_stlf.forecasting.calendar import Calendar
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.issued_weather import IssuedWeather
 from stream_stlf.forecasting.presets import check_settings
 from stream_stlf.forecasting.settings import ForecastSettings
@@ -28,6 +29,7 @@ from stream_stlf.studies.backtest.result import WeatherMode
 from stream_stlf.studies.backtest.rows import row_header
 from stream_stlf.studies.backtest.steps.readings import open_steps, why_too_fine
 from stream_stlf.studies.backtest.sums import MemberForecasts, SumReadings
+from stream_stlf.time_flags import parse_time
 
 
 def parse_horizons(text: str, longest: int) -> list[int]:
@@ -197,9 +199,4 @@ def _outcomes(
 
 def _first_hour(text: str, calendar: Calendar) -> int:
     """The first hour that starts at this time or later. Without an offset, it is on the series' own clock."""
-    try:
-        moment = datetime.fromisoformat(text.strip())
-        seconds = int((moment if moment.tzinfo else moment.replace(tzinfo=calendar.zone)).timestamp())
-    except (ValueError, OverflowError):
-        raise InputError(f"--from: {text!r} is not a time such as 2025-01-31 or 2025-01-31T13:00:00Z") from None
-    return calendar.hour_of(seconds + 3599)
+    return calendar.hour_of(parse_time(text, calendar.zone, "--from") + HOUR - 1)

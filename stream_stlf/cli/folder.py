@@ -19,7 +19,7 @@ DataDir = Annotated[
 
 
 def load_folder_config(file: Path | None, data_dir: Path | None, **flags: object) -> "Config":
-    """For commands that read no data file, and so need not load pandas."""
+    """For commands that read no data file, and so need not load the file readers."""
     from stream_stlf.config import load_config
 
     return load_config(file, {"data_dir": data_dir, **flags})

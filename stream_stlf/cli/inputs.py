@@ -1,21 +1,16 @@
 """From the shared options to a configuration and to readings. Import it inside a command: it loads numpy."""
 
 import dataclasses
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from stream_stlf.cli.options import FileOptions, PlaceOptions
+from stream_stlf.cli.stderr import tell
 from stream_stlf.config import Config, load_config
 from stream_stlf.files.events import EventRow, read_events
 from stream_stlf.files.reader import read_files
 from stream_stlf.files.tables.table import Table
 from stream_stlf.files.values import Readings, ReadOptions, SeriesDefaults
-
-
-def tell(line: str) -> None:
-    """One line on standard error. A file's text may be in it, and must not steer the terminal."""
-    print("".join(character if character.isprintable() else " " for character in line), file=sys.stderr)
 
 
 def load_place(place: PlaceOptions, **flags: object) -> Config:

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from stream_stlf.cli.inputs import read_options, read_series, tell
+from stream_stlf.cli.inputs import read_options, read_series
 from stream_stlf.cli.one_series import choose_series
 from stream_stlf.cli.options import FileOptions
+from stream_stlf.cli.stderr import tell
 from stream_stlf.config import Config
 from stream_stlf.errors import InputError
 from stream_stlf.files.notes import Notes
@@ -43,7 +44,7 @@ def _from_hours(
         drivers = next((readings for readings in found if readings.name == name or len(found) == 1), None)
         if drivers is None:
             raise InputError(f"--driver: {driver!r} has no values for the series {name!r}")
-    return name, weekly_means(loads[name], drivers, config.for_series(name).forecast.calendar)
+    return name, weekly_means(loads[name], drivers, config.for_series(name).calendar)
 
 
 def _without(table: Table, driver: str) -> Table:

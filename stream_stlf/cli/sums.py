@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from stream_stlf.cli.inputs import tell
+from stream_stlf.cli.stderr import tell
 from stream_stlf.config import Config
 from stream_stlf.errors import InputError
 from stream_stlf.files.values import Readings

@@ -2,6 +2,6 @@
 
 from stream_stlf.config.loading import build_config, load_config
 from stream_stlf.config.mqtt import MqttSettings
-from stream_stlf.config.schema import Config, HttpSettings, Limits, SeriesSettings
+from stream_stlf.config.schema import Config, Limits, SeriesSettings
 
-__all__ = ["Config", "HttpSettings", "Limits", "MqttSettings", "SeriesSettings", "build_config", "load_config"]
+__all__ = ["Config", "Limits", "MqttSettings", "SeriesSettings", "build_config", "load_config"]

@@ -49,12 +49,11 @@ def read_files(
         if not any(np.isfinite(piece.load).any() or piece.part.bad[piece.rows].any() for piece in pieces):
             empty.append(name)
             continue
-        readings, unit = merge(name, pieces, given, notes)
-        readings = without_opening_dropout(readings, notes)
+        readings = without_opening_dropout(merge(name, pieces, given, notes), notes)
         check_running_total(readings, parts, options, notes)
         series.append(readings)
         if len(series) <= _SERIES_DESCRIBED:
-            notes.say(summarise(readings, unit))
+            notes.say(summarise(readings))
         calendar = calendar_for(given.timezone or "UTC")
         warn_of_half_hours(readings, calendar, notes)
         warn_of_early_stamps(readings, calendar, notes)

@@ -68,6 +68,11 @@ class Readings:
     settings: SeriesDefaults = SeriesDefaults()
     unit: str | None = None  # as the files state it
 
+    @property
+    def is_reading(self) -> np.ndarray:
+        """(n,) false for a row of weather alone. A reading that is marked bad need have no load."""
+        return self.bad | ~np.isnan(self.load)
+
     def stamped(self, stamp: Stamp) -> np.ndarray:
         """The times as a series with this `stamp` would send them."""
         return self.times + self.interval if stamp == "end" else self.times
@@ -82,7 +87,7 @@ class Readings:
         if metering.stamp == "start":
             return hours(self.times, self.load, metering, self.bad, self.weather)
         # A row of weather alone has no interval to end. It comes first, so that it can displace no reading.
-        is_reading = self.bad | ~np.isnan(self.load)
+        is_reading = self.is_reading
         times = np.where(is_reading, self.stamped("end"), self.times + metering.lead)
         rows = np.argsort(is_reading, kind="stable")
         load, bad, weather = self.load[rows], self.bad[rows], self.weather[rows]

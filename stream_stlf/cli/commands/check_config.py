@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from stream_stlf.cli.options import PlaceOptions
+from stream_stlf.cli.stderr import tell
 
 
 def command(
@@ -10,7 +11,7 @@ def command(
     series: Annotated[str | None, typer.Option(metavar="NAME", help="Print only this series' settings.")] = None,
 ) -> None:
     """Check the configuration and the files that it names, and print the settings in force. Connects to nothing."""
-    from stream_stlf.cli.inputs import load_place, tell
+    from stream_stlf.cli.inputs import load_place
     from stream_stlf.config.listing import list_settings
     from stream_stlf.service.mqtt.tls import tls_context
 

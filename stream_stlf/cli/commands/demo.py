@@ -1,8 +1,8 @@
-import sys
 from typing import Annotated
 
 import typer
 
+from stream_stlf.cli.stderr import tell
 from stream_stlf.errors import InputError
 
 
@@ -34,5 +34,5 @@ def command(
         try:
             run_demo(build_scenario(), DemoOptions(mqtt_port, http, speed, hours), signals)
         except DemoFailure as failure:
-            print(f"error: {failure}", file=sys.stderr)
+            tell(f"error: {failure}")
             raise typer.Exit(1) from None

@@ -1,10 +1,11 @@
 from stream_stlf.cli.folder import DataDir
 from stream_stlf.cli.options import FileOptions, Files, PlaceOptions
+from stream_stlf.cli.stderr import tell
 
 
 def command(files: Files, place: PlaceOptions, reading: FileOptions, data_dir: DataDir = None) -> None:
     """Store files' readings and learn from them. It works beside a running daemon, which then does the learning."""
-    from stream_stlf.cli.inputs import load_place, read_series, tell
+    from stream_stlf.cli.inputs import load_place, read_series
     from stream_stlf.cli.progress import show_progress
     from stream_stlf.service.maintenance.access import Direct, open_folder
     from stream_stlf.service.maintenance.importing import PlanImport, import_series, meaning_of

@@ -32,7 +32,7 @@ def command(
     check_outputs([out, plot], [file])
     config = load_place(place)
     name, history = read_periods(file, reading, config, driver, series)
-    outlook = make_outlook(history, steps, config.for_series(name).forecast.calendar)
+    outlook = make_outlook(history, steps, config.for_series(name).calendar)
     with out.open("w", encoding="utf-8", newline="") as stream:
         output.write_csv(stream, outlook)
     if plot is not None:

@@ -4,6 +4,7 @@ import typer
 
 from stream_stlf.cli.folder import DataDir, check_names, load_folder_config
 from stream_stlf.cli.options import ConfigFile
+from stream_stlf.cli.stderr import tell
 
 
 def command(
@@ -21,4 +22,4 @@ def command(
     warnings = ask_once(load_folder_config(config, data_dir), Rename(old, new, merge))
     print(f"renamed {old!r} to {new!r}")
     for warning in warnings:
-        typer.echo(f"warning: {warning}", err=True)
+        tell(f"warning: {warning}")

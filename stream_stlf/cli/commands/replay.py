@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from stream_stlf.cli.options import FileOptions, Files, PlaceOptions
+from stream_stlf.cli.stderr import tell
 from stream_stlf.errors import InputError
 
 
@@ -21,7 +22,7 @@ def command(
     import math
     import time
 
-    from stream_stlf.cli.inputs import load_place, read_series, tell
+    from stream_stlf.cli.inputs import load_place, read_series
     from stream_stlf.cli.progress import show_progress
     from stream_stlf.service.replay.plan import MOST_ITEMS, count_readings, last_origin, plan_messages
     from stream_stlf.service.replay.sender import Sender

@@ -5,6 +5,7 @@ import typer
 
 from stream_stlf.cli.folder import DataDir, load_folder_config
 from stream_stlf.cli.options import ConfigFile
+from stream_stlf.cli.stderr import tell
 from stream_stlf.errors import InputError
 
 
@@ -23,7 +24,6 @@ def command(
     """List the numeric Sparkplug metrics that the daemon has seen, as CSV, to choose from for `[sparkplug.series]`."""
     import math
 
-    from stream_stlf.cli.inputs import tell
     from stream_stlf.files.writer import CsvWriter
     from stream_stlf.messages import format_time
     from stream_stlf.service.sparkplug import listing

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stream_stlf.cli.options import ConfigFile
+from stream_stlf.cli.stderr import tell
 from stream_stlf.errors import InputError
 
 
@@ -22,7 +23,7 @@ def command(
 
     from msgspec.structs import replace
 
-    from stream_stlf.cli.inputs import load_place, tell
+    from stream_stlf.cli.inputs import load_place
     from stream_stlf.cli.options import PlaceOptions
     from stream_stlf.config.schema import Shard
     from stream_stlf.files.writer import CsvWriter

@@ -4,6 +4,7 @@ import typer
 
 from stream_stlf.cli.folder import DataDir
 from stream_stlf.cli.options import PlaceOptions
+from stream_stlf.cli.stderr import tell
 from stream_stlf.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def command(
 
     from msgspec.structs import replace
 
-    from stream_stlf.cli.inputs import load_place, tell
+    from stream_stlf.cli.inputs import load_place
     from stream_stlf.messages import Topics, format_time
     from stream_stlf.service.replay.sender import Sender
     from stream_stlf.service.weather.client import FetchError, WeatherClient
@@ -100,7 +101,6 @@ def _span(config: "Config", start: str | None, until: str | None) -> tuple[int, 
 
 def _sites(config: "Config") -> "dict[Site, list[str]]":
     """For all shards. Series that appeared by themselves are known only to the store, if that is on this machine."""
-    from stream_stlf.cli.inputs import tell
     from stream_stlf.service.store import Store
     from stream_stlf.service.store.folder import STORE_FILE
     from stream_stlf.service.weather.sites import plan_sites

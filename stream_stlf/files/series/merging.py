@@ -17,8 +17,8 @@ from stream_stlf.forecasting.hourly.metering import DEFAULT_HOLD, HOUR, JITTER, 
 from stream_stlf.forecasting.values import WEATHER
 
 
-def merge(name: str, pieces: Sequence[Placed], settings: SeriesDefaults, notes: Notes) -> tuple[Readings, str | None]:
-    """The readings and their unit. Of two values for one time the later stands, but nothing is replaced by a blank."""
+def merge(name: str, pieces: Sequence[Placed], settings: SeriesDefaults, notes: Notes) -> Readings:
+    """Of two values for one time the later stands, but nothing is replaced by a blank."""
     unit = _one_unit(name, pieces, settings)
     pieces = [replace(one, load=in_unit(one.load, one.unit, unit)) if one.unit and unit else one for one in pieces]
     for piece in pieces:
@@ -45,7 +45,7 @@ def merge(name: str, pieces: Sequence[Placed], settings: SeriesDefaults, notes: 
             )
         notes.warn(f"series {name!r}: {counted(revised, 'reading')} gave way to a later or finer one for the same time")
     distinct = np.unique(lengths[is_reading])
-    readings = Readings(
+    return Readings(
         name=name,
         times=times,
         load=merged,
@@ -55,7 +55,6 @@ def merge(name: str, pieces: Sequence[Placed], settings: SeriesDefaults, notes: 
         settings=settings,
         unit=unit,
     )
-    return readings, unit
 
 
 def _in_order_of_arrival(times: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,8 +123,8 @@ def _covered_by_finer(pieces: Sequence[Placed]) -> np.ndarray:
     return np.concatenate(covered)
 
 
-def summarise(readings: Readings, unit: str | None) -> str:
-    is_reading = np.isfinite(readings.load) | readings.bad
+def summarise(readings: Readings) -> str:
+    is_reading = readings.is_reading
     times = readings.times[is_reading]
     lengths = np.broadcast_to(readings.interval, is_reading.shape)[is_reading]
     first, last = iso_times(times[[0, -1]])
@@ -136,7 +135,7 @@ def summarise(readings: Readings, unit: str | None) -> str:
     elif not lengths.all():
         kinds.append(f"at uneven times, each held for up to {duration(hold)} (see --hold)")
     count = f"{counted(len(times), 'reading')} {' and '.join(kinds)}"
-    facts = [count + (f" in {unit}" if unit else ""), f"{first} to {last}"]
+    facts = [count + (f" in {readings.unit}" if readings.unit else ""), f"{first} to {last}"]
     shortest_gap = np.where(lengths > 0, 0.9 * lengths, 2 * JITTER + 1)[:-1]
     lengths = np.where(lengths > 0, lengths, hold)
     holes = np.diff(times) - lengths[:-1]
@@ -165,10 +164,9 @@ def warn_of_half_hours(readings: Readings, calendar: Calendar, notes: Notes) -> 
 
 def warn_of_held_intervals(readings: Readings, calendar: Calendar, notes: Notes) -> None:
     """The summary speaks of intervals and gaps, which misleads where the rule for hours finds the spacing uneven."""
-    is_reading = np.isfinite(readings.load) | readings.bad
     if not np.all(readings.interval):
         return
-    times = np.unique(readings.stamped(readings.settings.stamp or "start")[is_reading])
+    times = np.unique(readings.stamped(readings.settings.stamp or "start")[readings.is_reading])
     share = uneven_share(times, readings.settings.metering(calendar))
     if share > OFTEN_UNEVEN:
         notes.warn(

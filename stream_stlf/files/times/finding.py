@@ -22,7 +22,7 @@ from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 def find_times(table: Table, options: ReadOptions, notes: Notes) -> Times:
     """The result may lack a time of day, as in a row per day, or a date, as in a column per day."""
     chosen = [table.find(name, "--time-column") for name in options.time_column or ()]
-    free = [column for column in table.columns if not _has_other_role(table, column, options)]
+    free = [column for column in table.columns if not _has_other_role(column, options)]
     found = _candidates(table, chosen or free, bool(chosen), options, notes)
     if len(chosen) == 1 and not any(map(_is_full, found)):  # the user has named half of the time; find the other
         rest = [column for column in free if column not in chosen]
@@ -53,7 +53,7 @@ def _put_together(table: Table, columns: list[Column], found: list[Times], chose
     return _date_and_clock(table, columns, dated, [times for times in found if not times.has_date], chosen)
 
 
-def _has_other_role(table: Table, column: Column, options: ReadOptions) -> bool:
+def _has_other_role(column: Column, options: ReadOptions) -> bool:
     named = [*(options.load_column or ()), *(options.series_column or ())]
     return column.heading.casefold() == "series" or column.name in named
 

@@ -7,7 +7,7 @@ open. So the store is read a page at a time, and no query is open while a page i
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from functools import partial
 from itertools import groupby
 from typing import TextIO, TypeVar
@@ -15,7 +15,6 @@ from typing import TextIO, TypeVar
 import numpy as np
 
 from stream_stlf.config import Config
-from stream_stlf.errors import InputError
 from stream_stlf.files.writer import CsvWriter
 from stream_stlf.forecasting.hourly import Row
 from stream_stlf.forecasting.hourly.metering import HOUR, JITTER, MINUTE
@@ -27,6 +26,7 @@ from stream_stlf.service.store import SeriesRecord, Store
 from stream_stlf.service.store.archive import QUANTILE_COLUMNS, ArchivedForecast, ForecastTable
 from stream_stlf.service.store.queries import EARLIEST, LATEST
 from stream_stlf.service.store.readings import Quality
+from stream_stlf.time_flags import parse_time
 
 _TIDY = ("series", "time", "load", "quality", *WEATHER)
 _QUALITY_WORDS: dict[int, str | None] = {
@@ -142,14 +142,6 @@ def _areas(store: Store, selection: Selection) -> tuple[str, dict[str, str]]:
     if store.weather.find_area(area) is None:
         store.series.named(selection.series)  # refuses a misspelt name
     return "series", {selection.series: area}
-
-
-def parse_time(text: str, zone: tzinfo, flag: str) -> int:
-    try:
-        moment = datetime.fromisoformat(text.strip())
-        return int((moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp())
-    except (ValueError, OverflowError):
-        raise InputError(f"{flag}: {text!r} is not a time such as 2025-01-31 or 2025-01-31T13:00:00Z") from None
 
 
 def _in_pages(between: Callable[[int, int, int], Iterable[Row]], selection: Selection) -> Iterator[Row]:

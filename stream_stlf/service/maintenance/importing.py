@@ -10,6 +10,7 @@ import numpy as np
 from stream_stlf.config import Config, SeriesSettings
 from stream_stlf.errors import InputError
 from stream_stlf.forecasting.hourly import Row
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.messages.intake import READING_LEAD
 from stream_stlf.names import check_name
 from stream_stlf.service.maintenance.access import Access
@@ -128,7 +129,7 @@ class ImportReadings(Request[Imported], frozen=True):
 
     def _is_long_after(self, last_reading: int, now: float) -> bool:
         """The recorder sees one part at a time, and would have each of a year's hours forecast in turn."""
-        return min(self.newest, now) - last_reading > BULK_HOURS * 3600
+        return min(self.newest, now) - last_reading > BULK_HOURS * HOUR
 
 
 def meaning_of(settings: SeriesSettings) -> str:
@@ -139,7 +140,7 @@ def meaning_of(settings: SeriesSettings) -> str:
 def import_series(folder: Access, config: Config, readings: "Readings", advance: Callable[[int], None]) -> Imported:
     """`advance` is told how many of the rows each request has dealt with."""
     name, imported = readings.name, Imported()
-    is_reading = np.isfinite(readings.load) | readings.bad
+    is_reading = readings.is_reading
     only_weather = ~is_reading & ~np.isnan(readings.weather).all(axis=1)
     advance(int((~is_reading & ~only_weather).sum()))
 

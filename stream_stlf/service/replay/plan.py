@@ -31,7 +31,7 @@ def plan_messages(series: Sequence[Readings], config: Config, most_readings: int
 
 
 def count_readings(readings: Readings) -> int:
-    return int(_is_reading(readings).sum())
+    return int(readings.is_reading.sum())
 
 
 def last_origin(readings: Readings, config: Config) -> int | None:
@@ -46,7 +46,7 @@ def _messages_of(readings: Readings, config: Config, most_readings: int) -> Iter
     settings, topics = config.for_series(readings.name), Topics(config.mqtt.prefix)
     calendar, area = settings.calendar, config.area_of(readings.name)
     hourly = readings.hourly(calendar)
-    is_reading = _is_reading(readings)
+    is_reading = readings.is_reading
     hours = calendar.hour_of(readings.times)
     # An observation beats the weather topic. Where some of an hour's weather has no load to travel with, the rest
     # alone would give another mean than the backtest's.
@@ -69,10 +69,6 @@ def _messages_of(readings: Readings, config: Config, most_readings: int) -> Iter
         ]
         yield Message(first, topics.readings(readings.name), encode_readings(batch), len(batch))
         begin = end
-
-
-def _is_reading(readings: Readings) -> np.ndarray:
-    return readings.bad | ~np.isnan(readings.load)
 
 
 def _weather_in(hourly: HourlySeries) -> Iterator[tuple[int, WeatherValues]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_stlf.forecasting.values import HORIZONS, LEVELS, WEEK, WEEK_PREDICTOR
+from stream_stlf.forecasting.values import HORIZONS, LEVELS, LOWER_90, UPPER_90, WEEK, WEEK_PREDICTOR
 from stream_stlf.studies.backtest.result import Backtest
 
 BLEND = "BCP"
@@ -67,7 +67,7 @@ def score(actual: np.ndarray, forecast: np.ndarray, quantiles: np.ndarray | None
     else:
         misses = ((level, actual - quantiles[:, index]) for index, level in enumerate(LEVELS))
         pinball = np.mean([mean_known(np.maximum(level * miss, (level - 1) * miss)) for level, miss in misses], axis=0)
-        inside = (quantiles[:, LEVELS.index(0.05)] <= actual) & (actual <= quantiles[:, LEVELS.index(0.95)])
+        inside = (quantiles[:, LOWER_90] <= actual) & (actual <= quantiles[:, UPPER_90])
         coverage = mean_known(np.where(np.isnan(error), np.nan, 100.0 * inside))
     return Scores(
         hours=np.isfinite(error).sum(axis=0),

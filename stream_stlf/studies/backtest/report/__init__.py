@@ -1,5 +1,5 @@
 """The page that `backtest --report` writes."""
 
-from stream_stlf.studies.backtest.report.sections import Section, report_page, report_section
+from stream_stlf.studies.backtest.report.sections import report_page, report_section
 
-__all__ = ["Section", "report_page", "report_section"]
+__all__ = ["report_page", "report_section"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_stlf.files.values import Readings
-from stream_stlf.forecasting.hourly.metering import JITTER, MINUTE
+from stream_stlf.forecasting.hourly.metering import HOUR, JITTER, MINUTE
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import WEEK, HourlySeries
 
@@ -26,6 +26,6 @@ def open_steps(readings: Readings, hours: HourlySeries, settings: ForecastSettin
     stop, parts = hours.start + len(hours), settings.steps_an_hour
     with_open = readings.hourly(settings.calendar, parts=parts)
     assert with_open.steps is not None
-    read_until = (readings.times + readings.interval)[readings.bad | np.isfinite(readings.load)].max() + JITTER
-    closed = max(read_until - settings.calendar.start_of(stop), 0) // (3600 // parts)
+    read_until = (readings.times + readings.interval)[readings.is_reading].max() + JITTER
+    closed = max(read_until - settings.calendar.start_of(stop), 0) // (HOUR // parts)
     return tuple(with_open.steps[stop - with_open.start :].ravel()[:closed].tolist())

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stream_stlf.forecasting.forecaster import Forecaster
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.values import LEVELS, HourlySeries
 from stream_stlf.studies.backtest.events import EventReplay
 from stream_stlf.studies.backtest.steps.result import StepBacktest, usual_horizons
@@ -67,7 +68,7 @@ class StepReplay:
     def _take_events(self, step: int) -> None:
         """An event that is issued within an hour has the daemon forecast again at once."""
         forecaster = self._forecaster
-        step_ends = forecaster.calendar.start_of(0) + (step + 1) * (3600 // self._parts)
+        step_ends = forecaster.calendar.start_of(0) + (step + 1) * (HOUR // self._parts)
         for standing in self._events.changes_by(step_ends):
             forecaster.set_events(standing)
             forecaster.forecast_again()

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.subhourly import STEP_HOURS
 from stream_stlf.forecasting.values import MEDIAN
@@ -65,7 +66,7 @@ class StepBacktest:
 
     def start_of(self, steps: np.ndarray) -> np.ndarray:
         """In seconds since 1970 UTC."""
-        return self.settings.calendar.start_of(0) + steps * (3600 // self.parts)
+        return self.settings.calendar.start_of(0) + steps * (HOUR // self.parts)
 
     def label(self, horizon: int) -> str:
         """Such as "15 min" or "24 h"."""
