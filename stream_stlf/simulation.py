@@ -162,8 +162,8 @@ def _load(
 
     stream = 10 * (1 + KINDS.index(kind))
     habits = 0.7 * _wander(hours, 200, seed, stream) + _wander(hours, 6, seed, stream + 1)
-    chance = 1 + noise * character.noise * (habits + 0.6 * _wander(hours, 0.5, seed, stream + 2))
-    return character.peak * shape * climate * chance - character.rooftop_solar * irradiance / 1000
+    unexplained = 1 + noise * character.noise * (habits + 0.6 * _wander(hours, 0.5, seed, stream + 2))
+    return character.peak * shape * climate * unexplained - character.rooftop_solar * irradiance / 1000
 
 
 def _wander(hours: int, memory_hours: float, seed: int, stream: int) -> np.ndarray:

@@ -36,7 +36,7 @@ class Gateway:
         self._client.loop_stop()
 
     def send(self, start: int, stop: int) -> list[str]:
-        """Publish the rows [start, stop), and the weather forecasts issued in them. Returns the series that spoke."""
+        """Publish the rows [start, stop), and the weather forecasts issued in them. Returns the series with readings."""
         any_substation = next(iter(self._substations.values()))
         if forecasts := forecasts_issued(any_substation, start, stop):
             self._publish(self._topics.weather(AREA), forecasts)
@@ -46,10 +46,10 @@ class Gateway:
             for row, reading in enumerate(readings[STEPPED], start)
             for quarter, load in enumerate(self._scenario.quarters[row].tolist())
         ]
-        spoke = [name for name in readings if readings[name]]
-        for name in spoke:
+        reporting = [name for name in readings if readings[name]]
+        for name in reporting:
             self._publish(self._topics.readings(name), readings[name])
-        return spoke
+        return reporting
 
     def receive(self, timeout: float) -> dict[str, Any] | None:
         """The next payload: a forecast of hours or of steps, or accuracy."""

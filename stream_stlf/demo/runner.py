@@ -98,10 +98,10 @@ class _Player:
         """Send up to `rows`, and wait for the forecasts that follow. False if asked to stop first."""
         start, self._sent = self._sent, rows
         self._now = self._scenario.time_of(rows) + 2
-        spoke = gateway.send(start, rows)
-        if not self._await(gateway, spoke):
+        reporting = gateway.send(start, rows)
+        if not self._await(gateway, reporting):
             return False
-        if len(spoke) < len(self._scenario.substations):  # the sum waits this long before it estimates a member
+        if len(reporting) < len(self._scenario.substations):  # the sum waits this long before it estimates a member
             self._now += 60 * _GRACE_MINUTES
         return self._await(gateway, [TOTAL])
 

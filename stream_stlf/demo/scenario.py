@@ -61,11 +61,11 @@ def build_scenario() -> Scenario:
     limit = round(float(np.median(evening_peaks)), 1)
     captions = {HISTORY_HOURS: f"residential: cold evenings will pass its limit of {limit} {UNIT}"}
 
-    chance, unread = np.random.default_rng(_SEED), np.zeros(hours, bool)
+    rng, unread = np.random.default_rng(_SEED), np.zeros(hours, bool)
     for cycle in range(HISTORY_HOURS, HISTORY_HOURS + LIVE_HOURS, _CYCLE_HOURS):
         services[cycle:][_SWITCHED] *= _SWITCHED_SHARE
         unread[cycle:][_DEAD] = True
-        industrial[cycle:][_ERRATIC] *= 1 + _ERRATIC_NOISE * chance.standard_normal(_ERRATIC.stop - _ERRATIC.start)
+        industrial[cycle:][_ERRATIC] *= 1 + _ERRATIC_NOISE * rng.standard_normal(_ERRATIC.stop - _ERRATIC.start)
         captions |= {
             cycle + _SWITCHED.start: "services: a third of its load is switched away, unannounced",
             cycle + _ERRATIC.start: "industrial: a new furnace makes its load erratic",
@@ -76,12 +76,12 @@ def build_scenario() -> Scenario:
         }
     total = replace(substations[STEPPED], load=residential + industrial + services)
     services[unread] = np.nan
-    return Scenario(substations, total, _in_quarters(residential, chance), {"residential": limit}, captions)
+    return Scenario(substations, total, _in_quarters(residential, rng), {"residential": limit}, captions)
 
 
-def _in_quarters(load: np.ndarray, chance: np.random.Generator) -> np.ndarray:
+def _in_quarters(load: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A smooth curve with a little noise, whose mean in each hour is that hour's load."""
     middles = (np.arange(4 * len(load)) + 0.5) / 4 - 0.5
     quarters = np.interp(middles, np.arange(len(load)), load).reshape(-1, 4)
-    quarters *= 1 + _QUARTER_NOISE * chance.standard_normal(quarters.shape)
+    quarters *= 1 + _QUARTER_NOISE * rng.standard_normal(quarters.shape)
     return (quarters + (load - quarters.mean(axis=1))[:, None]).round(3)

@@ -15,16 +15,16 @@ _LIKELY = 0.5
 class Scoreboard:
     """Rows are those of the simulated series."""
 
-    def __init__(self, name: str, substation: SimulatedSeries) -> None:
+    def __init__(self, name: str, simulated: SimulatedSeries) -> None:
         self.name = name
-        self.actual = substation.load
+        self.actual = simulated.load
         self.forecast = {horizon: np.full(len(self.actual), np.nan) for horizon in SHOWN_HORIZONS}
         self.origin = -1  # the row of the newest forecast's origin
         self.predictors: list[str] = []
         self.steps: list[float] = []  # the newest forecast of quarter-hours, if it has them
         self.daily_peaks: dict[str, float] = {}  # by weekday, if it is forecast a week ahead
         self._estimated = False
-        self._first_time = int(substation.time[0])
+        self._first_time = int(simulated.time[0])
         self._status = "waiting"
         self._drifting = False
         self._overload = 0.0

@@ -26,7 +26,7 @@ from stream_stlf.forecasting.values import WEEK
 
 Period = Literal["week", "year"]
 
-YEAR = 365.2425  # days
+DAYS_A_YEAR = 365.2425
 _LEAST_PRESENT = 0.9  # of a week's hours or days: a mean without its weekend would mislead
 _MONDAY = 4  # the first since 1970, in days
 _MEAN = words.Words(r"mean|average|avg")
@@ -158,7 +158,7 @@ def _on_a_grid(label: str, days: np.ndarray, values: np.ndarray, options: ReadOp
     if step not in (6, 7, 8, 364, 365, 366):
         raise InputError(f"{label}: its rows are {step} days apart; an outlook takes hours, days, weeks or years")
     period: Period = "week" if step < 9 else "year"
-    slots = np.round((days - days[0]) / (7 if period == "week" else YEAR)).astype(np.intp)
+    slots = np.round((days - days[0]) / (7 if period == "week" else DAYS_A_YEAR)).astype(np.intp)
     load, driver = hourly_means(slots, values, slots[-1] + 1).T
     # Weeks that start afresh each January drift, and it is the latest that the forecast must follow on from.
     return Periods(period, int(days[-1] - 7 * slots[-1] if period == "week" else days[0]), load, driver, utc)

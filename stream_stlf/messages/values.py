@@ -50,6 +50,8 @@ class Event(msgspec.Struct, frozen=True, gc=False):
 
 
 class Rejection(msgspec.Struct, frozen=True, gc=False):
+    """A `Refusal` with the message that it came from, as it is published on the `rejected` topic."""
+
     topic: str
     reason: Reason
     detail: str

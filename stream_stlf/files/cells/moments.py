@@ -11,6 +11,7 @@ from stream_stlf.files.cells.numbers import is_missing, number_form
 from stream_stlf.files.cells.words import month_number
 from stream_stlf.forecasting.hourly.metering import DAY, HOUR
 
+UNDOTTED, DOTTED = 1, 2  # dates like 03/04/25 and 03.04.25
 FEWEST_HOURS_A_DAY = 23  # so a row of this many values may be a whole day
 _LARGEST_OFFSET = 14 * HOUR  # of any zone from UTC
 
@@ -23,7 +24,7 @@ _GAP = r"(?: ?\(\w{1,3}\))?(?: at |[ t_:,-]{1,3}|(?<=[日일]))"
 _DATES = (
     (r"(?P<y>9999)[-/.年년] ?(?P<m>99?)[-/.月월] ?(?P<d>99?)[日일.]?", _GAP),
     (r"(?P<y>9999)(?P<m>99)(?P<d>99)", r"[ t_:-]?"),
-    (r"(?P<d>99?)(?P<open>[-/.]) ?(?P<m>99?)[-/.] ?(?P<y>9999|99)\.?", _GAP),
+    (r"(?P<d>99?)(?P<separator>[-/.]) ?(?P<m>99?)[-/.] ?(?P<y>9999|99)\.?", _GAP),
     (rf"(?P<d>99?){_NTH}[-/. ]*(?:de )?{_MONTH}[-/., ]*(?:de )?(?P<y>9999|99)", _GAP),
     (rf"{_MONTH}[-/. ]*(?P<d>99?){_NTH}[-/, ]+(?P<y>9999|99)", _GAP),
     (rf"(?P<y>9999)[-/. ]{_MONTH}[-/. ](?P<d>99?)", _GAP),
@@ -52,7 +53,7 @@ class Written:
     year: np.ndarray  # as written, so perhaps two digits
     month: np.ndarray
     day: np.ndarray
-    open: np.ndarray  # 1 or 2 (with dots) where day and month are numbers that may be the other way round
+    unordered: np.ndarray  # DOTTED or UNDOTTED where day and month are numbers that may be the other way round
     clock: np.ndarray  # seconds since midnight
     ending: np.ndarray  # 1 where written as an hour ending, HE01
     offset: np.ndarray  # seconds east of UTC
@@ -145,8 +146,8 @@ def _parts(match: re.Match, characters: np.ndarray) -> dict[str, np.ndarray | fl
     if "y" in found:
         month = month_number(found["month"]) if "month" in found else number("m")
         parts |= {"year": number("y"), "month": month, "day": number("d")}
-    if "open" in found:
-        parts["open"] = 2 if found["open"] == "." else 1
+    if "separator" in found:
+        parts["unordered"] = DOTTED if found["separator"] == "." else UNDOTTED
     if "H" in found:
         hour, minute, second = number("H"), number("M"), number("S") + (number("tenth") >= 5)
         if half := found.get("half") or found.get("before"):

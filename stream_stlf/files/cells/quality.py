@@ -7,6 +7,8 @@ from enum import Enum
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import plain_text
 
+OPC_GOOD = 192  # OPC DA's usual code
+
 _TRUTHS = {
     **dict.fromkeys(["true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "si", "waar"], True),
     **dict.fromkeys(["false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso", "nee", "onwaar"], False),
@@ -49,7 +51,7 @@ def code_in(text: str) -> int | None:
 
 def standard_of(codes: Collection[int]) -> str | None:
     """The standard that only these codes can belong to. 0 is bad in the one and good in the other."""
-    if any(192 <= code % 2**16 <= 219 and code < 2**30 for code in codes):
+    if any(OPC_GOOD <= code % 2**16 <= 219 and code < 2**30 for code in codes):
         return "OPC DA"
     return "OPC UA" if any(2**30 <= code < 0xC000_0000 for code in codes) else None
 

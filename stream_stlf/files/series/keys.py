@@ -122,7 +122,7 @@ def _may_name_series(column: Column, rows: int) -> bool:
 
 
 def _names_one_at_a_time(column: Column, known: np.ndarray) -> bool:
-    """Constant, or changing seldom: one series after another, perhaps with a slip of the keyboard."""
+    """Constant, or changing seldom: one series after another, perhaps with a misspelling."""
     codes = column.codes[known]
     return int(np.count_nonzero(np.diff(codes))) <= max(len(codes) / 10, 2)
 
@@ -149,7 +149,7 @@ def rows_by_series(
     found = {name: rows[places] for name, places in zip(names.texts, groups_of(names.codes), strict=True)}
     if "" in found and len(found) > 1:
         notes.warn_of_lines(f"{table.label}: skipped rows that name no series", table.lines[found.pop("")])
-    return _with_slips_mended(table, found, times.instants, notes)
+    return _with_misspellings_merged(table, found, times.instants, notes)
 
 
 def _names(column: Column) -> Column:
@@ -158,7 +158,7 @@ def _names(column: Column) -> Column:
     return column.with_texts(map(unguard_text, column.texts))
 
 
-def _with_slips_mended(
+def _with_misspellings_merged(
     table: Table, found: dict[str, np.ndarray], instants: np.ndarray, notes: Notes
 ) -> dict[str, np.ndarray]:
     """NORTH among many rows of North is the same series, if it fills holes in it and has few rows of its own."""

@@ -15,7 +15,7 @@ from stream_stlf.files.tables.table import Table
 from stream_stlf.files.values import ReadOptions
 from stream_stlf.ranges import MAX_LOAD
 
-_NINES = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999]
+_MISSING_MARKERS = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9999999]
 _THOUSAND = "k"  # as in 1.2k beside 950
 
 
@@ -130,7 +130,7 @@ def holds_units(column: Column) -> bool:
 
 def _stands_for_missing(load: np.ndarray) -> np.ndarray:
     """-9999 and its kin do, but only where they are far from every other value."""
-    is_nines = np.isin(load, _NINES)
+    is_nines = np.isin(load, _MISSING_MARKERS)
     others = load[np.isfinite(load) & ~is_nines]
     return is_nines & (load < 5 * min(others.min(), 0)) if len(others) else np.zeros(len(load), dtype=bool)
 

@@ -14,11 +14,11 @@ from stream_stlf.files.tables.grid import Source
 from stream_stlf.forecasting.values import WEEK
 from stream_stlf.names import MAX_NAME_LENGTH, check_name
 
+_DATE = re.compile(r"[\W_]*(?:fy|q)?(?<!\d)(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?!\d)", re.IGNORECASE)
+
 
 def _undated(stem: str) -> str:
-    return re.sub(r"[\W_]*(?:fy|q)?(?<!\d)(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?!\d)", "", stem, flags=re.IGNORECASE).strip(
-        " _-."
-    )
+    return _DATE.sub("", stem).strip(" _-.")
 
 
 # From the shortest name to the one that is sure to tell two sources apart.
@@ -52,7 +52,8 @@ def name_parts(parts: Sequence[Part], series_name: str | None) -> dict[str, list
     series: dict[str, list[Part]] = {names[id(part)]: [] for part in loads}
     for part in parts:
         own = names[id(part)]
-        for name in [own] if own in series else [] if part.heading else series:
+        is_weather_for_all = own not in series and not part.heading
+        for name in series if is_weather_for_all else series.keys() & {own}:
             series[name].append(replace(part, name=_checked(name, part, series_name)))
     return series
 

@@ -20,7 +20,15 @@ from stream_stlf.files.notes import NoReadings, Notes, counted, listed, quoted
 from stream_stlf.files.series.parts import Part
 from stream_stlf.files.series.quality import is_bad_for_user
 from stream_stlf.files.series.roles import wants_every_load
-from stream_stlf.files.tables.nem12 import CHANNEL, DAY, END, EVENT, HEADER, TRANSACTION, Nem12
+from stream_stlf.files.tables.nem12 import (
+    CHANNEL_RECORD,
+    DAY_RECORD,
+    END_RECORD,
+    EVENT_RECORD,
+    HEADER_RECORD,
+    TRANSACTION_RECORD,
+    Nem12,
+)
 from stream_stlf.files.tables.numbers import read_numbers
 from stream_stlf.files.times.dates import read_days
 from stream_stlf.files.times.values import Times
@@ -87,19 +95,19 @@ def _read_records(table: Nem12, notes: Notes) -> dict[_Channel, _Days]:
     channel, flags, unknown = None, None, []
     for row, record in _records(table):
         try:
-            if record == CHANNEL:
+            if record == CHANNEL_RECORD:
                 channel, flags = _channel(table, row), None
-            elif record == DAY:
+            elif record == DAY_RECORD:
                 if channel is None:
                     raise InputError("a 300 record has no 200 record before it to name its meter")
                 flags = _add_day(table, row, channel, channels[channel])
-            elif record == EVENT:
+            elif record == EVENT_RECORD:
                 if flags is None:
                     raise InputError("a 400 record has no 300 record before it")
                 _set_flags(table, row, flags)
-            elif record in (HEADER, END):
+            elif record in (HEADER_RECORD, END_RECORD):
                 channel, flags = None, None
-            elif record != TRANSACTION:
+            elif record != TRANSACTION_RECORD:
                 if kind_of(record) is Kind.NUMBER:  # it may be a damaged 200, and the next days another meter's
                     raise InputError(f"{quoted(record)} is no record of NEM12")
                 unknown.append(row)

@@ -19,6 +19,7 @@ from stream_stlf.forecasting.hourly import uneven_share
 from stream_stlf.forecasting.hourly.metering import DAY, HOUR, Stamp
 
 OFTEN_UNEVEN = 0.1  # of the hours; a regular series is uneven for a moment after some gaps
+_FEW_READINGS = 12  # no more than this say little of a series' spacing
 
 
 @dataclass(frozen=True)
@@ -193,12 +194,12 @@ def _lengths(
     if times.numbered and times.length:
         return np.full(len(instants), times.length)
     # Rows with no load may be finer weather, or a finer grid that this series does not fill.
-    counted = is_reading if is_reading.sum() > 12 else np.ones(len(instants), dtype=bool)
+    counted = is_reading if is_reading.sum() > _FEW_READINGS else np.ones(len(instants), dtype=bool)
     lengths = np.empty(len(instants), dtype=np.int64)
     lengths[counted] = interval_lengths(instants[counted], stamp, times.length or defaults.interval)
     lengths[~counted] = lengths[counted].min()
     step, share = usual_step(instants[counted])
-    if part.heading and counted.sum() > 12:
+    if part.heading and counted.sum() > _FEW_READINGS:
         if step >= DAY and share > 0.5:
             raise InputError(f"{label}: readings are {duration(step)} apart, and must be at most an hour apart")
         if step > HOUR and share > 0.5:

@@ -10,7 +10,15 @@ from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind
 from stream_stlf.files.cells.numbers import is_missing
-from stream_stlf.files.cells.quality import Quality, code_in, is_good_code, quality_in_words, standard_of, truth_in
+from stream_stlf.files.cells.quality import (
+    OPC_GOOD,
+    Quality,
+    code_in,
+    is_good_code,
+    quality_in_words,
+    standard_of,
+    truth_in,
+)
 from stream_stlf.files.cells.units import load_unit
 from stream_stlf.files.notes import Notes, listed
 from stream_stlf.files.series.roles import FEW_CODES, is_generic, is_label, may_be_codes, neighbours
@@ -19,7 +27,7 @@ from stream_stlf.files.values import ReadOptions
 
 _MOST_CODES = 40  # a column with more distinct numbers is a measurement
 _USUAL = 0.75  # of two codes, one that has this share of the readings is the good one
-_FLAG = "name the good codes with --good-quality, or say --good-quality all"
+_ADVICE = "name the good codes with --good-quality, or say --good-quality all"
 
 
 def find_quality(table: Table, taken: Sequence[Column], options: ReadOptions) -> list[Column]:
@@ -103,11 +111,11 @@ def _holds_quality(column: Column) -> bool:
         return False
     usual = code_in(column.texts[np.bincount(column.codes).argmax()])
     if "q" in words.words_of(heading).split():
-        return 192 in codes and len(codes) <= FEW_CODES  # otherwise it is reactive power
+        return OPC_GOOD in codes and len(codes) <= FEW_CODES  # otherwise it is reactive power
     if is_headed:  # but "Quality Foods" is a customer
-        return _is_filler(_without_quality(heading)) or may_be_codes(column) or usual == 192
+        return _is_filler(_without_quality(heading)) or may_be_codes(column) or usual == OPC_GOOD
     says_load = load_unit(column.caption) or (heading and is_generic(heading))
-    return usual == 192 and len(codes) <= FEW_CODES and not says_load
+    return usual == OPC_GOOD and len(codes) <= FEW_CODES and not says_load
 
 
 def _holds_error_codes(column: Column) -> bool:
@@ -180,7 +188,7 @@ class _Codes:
         is_bad = np.array([quality_in_words(text) is Quality.BAD and _truth(text) is None for text in texts], bool)
         is_code = np.array([code_in(text) is not None or truth_in(text) is not None for text in texts], bool)
         rows, live = self._count(np.ones(len(self.values), dtype=bool)), self._count(self._is_live)
-        if not live.any() or not self._speaks_of_readings():
+        if not live.any() or not self._is_about_readings():
             return is_bad
         usual = int(live.argmax())
         others = is_code & (np.arange(len(texts)) != usual)
@@ -190,14 +198,14 @@ class _Codes:
             return is_bad
         label, where = self.table.label, f"where {column.name!r} is {listed(texts[doubtful], 5)}"
         if self._is_yes_or_no() and is_code[usual] and rows[usual] >= _USUAL * rows[is_code].sum():
-            notes.warn(f"{label}: took readings for bad {where}, the rarer code; if not, {_FLAG}")
+            notes.warn(f"{label}: took readings for bad {where}, the rarer code; if not, {_ADVICE}")
             return is_bad | doubtful
         good = self.values[(column.codes == usual) & np.isfinite(self.values)]
         odd = doubtful[column.codes] & _is_unlike(self.values, good)
         if odd.any():
             line = self.table.lines[odd][0]
-            raise InputError(f"{label}: line {line}: cannot tell if readings are good {where}; {_FLAG}")
-        notes.warn(f"{label}: took readings for good {where}; if not, {_FLAG}")
+            raise InputError(f"{label}: line {line}: cannot tell if readings are good {where}; {_ADVICE}")
+        notes.warn(f"{label}: took readings for good {where}; if not, {_ADVICE}")
         return is_bad
 
     @cached_property
@@ -222,13 +230,13 @@ class _Codes:
         unknown = [bool(text) and quality_in_words(text) is None and not words.SWITCHED.are_in(text) for text in texts]
         zeros = self._count(self.values == 0)
         suspect = unknown & (zeros > 0) & (self._count(self._is_live) == 0)
-        return suspect & (self._is_live.any() and not zeros[~suspect].any() and self._speaks_of_readings())
+        return suspect & (self._is_live.any() and not zeros[~suspect].any() and self._is_about_readings())
 
     def _is_yes_or_no(self) -> bool:
         cells = [text for text in self.column.texts if not is_missing(text.lower())]
         return bool(cells) and all(_truth(text) is not None for text in cells)
 
-    def _speaks_of_readings(self) -> bool:
+    def _is_about_readings(self) -> bool:
         """A "holiday flag" or a "breaker status" does not, unless a column of values is called so too."""
         subject = words.QUALITY_FILLER.left_of(_without_quality(self.column.heading)).split()
         others = (words.words_of(other.heading).split() for other in self.table.columns if other is not self.column)
@@ -240,7 +248,7 @@ class _Codes:
         live = self.values[self._is_live & is_zero[self.column.codes]]
         if len(live) > self._is_live.sum() / 2 and len(np.unique(live)) > 2:
             raise InputError(
-                f"{self.table.label}: {self.column.name!r} is mostly 0, which is bad beside OPC's 192; {_FLAG}"
+                f"{self.table.label}: {self.column.name!r} is mostly 0, which is bad beside OPC's 192; {_ADVICE}"
             )
 
 

@@ -9,7 +9,7 @@ from stream_stlf.errors import InputError
 from stream_stlf.files.cells import words
 from stream_stlf.files.cells.column import Column, Kind, plain_text, shape_of
 from stream_stlf.files.cells.numbers import number_form
-from stream_stlf.files.cells.quality import code_in
+from stream_stlf.files.cells.quality import OPC_GOOD, code_in
 from stream_stlf.files.cells.quantities import (
     begins_with_quantity,
     mentions_other_quantity,
@@ -100,7 +100,7 @@ def is_label(column: Column) -> bool:
 
 def may_be_codes(column: Column) -> bool:
     """A few distinct numbers, with one of those that mean good."""
-    return len(column.texts) <= FEW_CODES and any(code_in(text) in (0, 1, 100, 192) for text in column.texts)
+    return len(column.texts) <= FEW_CODES and any(code_in(text) in (0, 1, 100, OPC_GOOD) for text in column.texts)
 
 
 def varies(column: Column) -> bool:

@@ -15,6 +15,7 @@ from stream_stlf.files.values import ReadOptions
 from stream_stlf.forecasting.values import WEATHER
 from stream_stlf.ranges import WEATHER_RANGES
 
+_HOTTEST_AIR = 57  # °C, about the highest on record
 _AREA = r" ?m ?2?\b"
 # The words of a unit, its name, and the scale and shift that take it to ours.
 _CONVERSIONS = {
@@ -75,7 +76,7 @@ def read_weather(table: Table, columns: dict[str, Column], options: ReadOptions,
             f"{table.label}: skipped values in {column.name!r} outside {low:g} to {high:g}", table.lines[impossible]
         )
         values[impossible] = np.nan
-        if variable == "temperature" and (values > 57).sum() > np.isfinite(values).sum() / 10:
+        if variable == "temperature" and (values > _HOTTEST_AIR).sum() > np.isfinite(values).sum() / 10:
             notes.warn(
                 f"{table.label}: {column.name!r} is taken as Celsius; if it is Fahrenheit, put (F) in its heading"
             )

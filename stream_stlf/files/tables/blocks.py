@@ -106,7 +106,7 @@ def _with_dates_from_titles(grid: Grid, layout: Layout) -> Grid | None:
         return None
     found = {row: dates for row in others.tolist() if (dates := dates_in(grid.row(row)))}
     starts = np.flatnonzero(is_clock & ~np.roll(is_clock, 1))
-    if len({min(dates) for row, dates in found.items() if starts[:1] < row < starts[-1:]}) < 1:
+    if not any(starts[:1] < row < starts[-1:] for row in found):  # no date stands between two days' rows
         return None
     column = column_of(["", *(min(dates) if len(dates) == 1 else "" for dates in found.values())])
     codes = np.where(is_clock, column.codes[np.searchsorted(list(found), np.arange(len(is_clock)))], 0)

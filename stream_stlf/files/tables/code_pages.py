@@ -30,28 +30,28 @@ _NOISE = 0.01  # chardet gives a wrong page up to about this much confidence
 def guess_code_page(sample: bytes) -> tuple[str, str]:
     """The likeliest page, and what to tell the user if another is nearly as likely.
 
-    chardet knows which letters follow each other in real languages, but on a single name it also favours readings
+    chardet knows which letters follow each other in real languages, but on a single name it also favours decodings
     that no language would write. So those are struck out first.
     """
-    readings: dict[str, str] = {}
+    decodings: dict[str, str] = {}
     for page in _CODE_PAGES:
         with suppress(UnicodeError):
-            readings.setdefault(sample.decode(page), page)
-    if not readings:
+            decodings.setdefault(sample.decode(page), page)
+    if not decodings:
         return "latin-1", "its encoding is none of the usual ones"
-    if len(telling := [text for text in readings if _has_known_word(text)]) == 1:
-        return readings[telling[0]], ""
+    if len(telling := [text for text in decodings if _has_known_word(text)]) == 1:
+        return decodings[telling[0]], ""
     confidences = _confidences(sample)
-    flaws = {text: _count_flaws(text, page) for text, page in readings.items()}
-    for text, page in readings.items():  # nearly any bytes are Thai letters, so only real words count for it
+    flaws = {text: _count_flaws(text, page) for text, page in decodings.items()}
+    for text, page in decodings.items():  # nearly any bytes are Thai letters, so only real words count for it
         flaws[text] += page == "cp874" and confidences.get(text, 0.0) < 5 * _NOISE
     allowed = min(flaws.values()) + len(sample) // 100
-    likely = {text: confidences.get(text, 0.0) for text in readings if flaws[text] <= allowed}
+    likely = {text: confidences.get(text, 0.0) for text in decodings if flaws[text] <= allowed}
     best, *others = sorted(likely, key=likely.__getitem__, reverse=True)
-    page = readings[best]
+    page = decodings[best]
     if not others or page == "cp1252" or likely[best] > _CLEAR_LEAD * likely[others[0]] + _NOISE:
         return page, ""
-    return page, f"its text may be {best[:30]!r} ({page}) or {others[0][:30]!r} ({readings[others[0]]})"
+    return page, f"its text may be {best[:30]!r} ({page}) or {others[0][:30]!r} ({decodings[others[0]]})"
 
 
 def _has_known_word(text: str) -> bool:

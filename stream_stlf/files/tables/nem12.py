@@ -11,7 +11,8 @@ from stream_stlf.files.tables.layout import TOP_ROWS
 from stream_stlf.files.tables.table import Table
 
 # What a record's first cell says that it is.
-HEADER, CHANNEL, DAY, EVENT, TRANSACTION, END = "100", "200", "300", "400", "500", "900"
+HEADER_RECORD, END_RECORD = "100", "900"
+CHANNEL_RECORD, DAY_RECORD, EVENT_RECORD, TRANSACTION_RECORD = "200", "300", "400", "500"
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,10 @@ def find_nem12(grid: Grid) -> Nem12 | None:
     if len(columns) < 2:
         return None
     top = columns[0].texts[columns[0].codes[:TOP_ROWS]]
-    versions = {columns[1].text(row).upper() for row in np.flatnonzero(top == HEADER)}
+    versions = {columns[1].text(row).upper() for row in np.flatnonzero(top == HEADER_RECORD)}
     if "NEM13" in versions:
         raise NoReadings(f"{grid.source.label} is NEM13, which has no interval readings; ask for NEM12")
-    channels = np.flatnonzero(top == CHANNEL).tolist() if DAY in top and len(columns) > 9 else []
+    channels = np.flatnonzero(top == CHANNEL_RECORD).tolist() if DAY_RECORD in top and len(columns) > 9 else []
     has_unit = any(re.fullmatch("(?i)[km]?(w|va|var)h?", columns[7].text(row)) for row in channels)
     if "NEM12" not in versions and not has_unit:
         return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_stlf.errors import InputError
 from stream_stlf.files.cells.column import Column
-from stream_stlf.files.cells.moments import Written, days_since_1970
+from stream_stlf.files.cells.moments import DOTTED, Written, days_since_1970
 from stream_stlf.files.notes import Notes, quoted
 from stream_stlf.files.tables.table import Table
 from stream_stlf.files.values import DateOrder
@@ -21,20 +21,20 @@ def read_days(
 ) -> np.ndarray:
     """Days since 1970 for each distinct cell. The days of readings are `consecutive`, and those of events are not."""
     days = days_since_1970(written.year, written.month, written.day)
-    is_open = written.open > 0
-    if not is_open.any():
+    unordered = np.isfinite(written.unordered)
+    if not unordered.any():
         return days
-    first, second, third = written.day[is_open], written.month[is_open], written.year[is_open]
-    readings: dict[DateOrder, np.ndarray] = {
+    first, second, third = written.day[unordered], written.month[unordered], written.year[unordered]
+    by_order: dict[DateOrder, np.ndarray] = {
         "dmy": days_since_1970(third, second, first),
         "mdy": days_since_1970(third, first, second),
         "ymd": days_since_1970(first, second, third),
     }
     if order is None:
-        order = _only_sensible(readings, bool((written.open == 2).any()), consecutive)
+        order = _only_sensible(by_order, bool((written.unordered == DOTTED).any()), consecutive)
     if order is None:
-        sound = [np.isfinite(readings[name]) for name in ("dmy", "mdy")]
-        place = np.flatnonzero(is_open)[np.argmax(sound[0] != sound[1])]
+        sound = [np.isfinite(by_order[name]) for name in ("dmy", "mdy")]
+        place = np.flatnonzero(unordered)[np.argmax(sound[0] != sound[1])]
         problem = (
             "and others cannot all have the same order" if (sound[0] != sound[1]).any() else "may be day or month first"
         )
@@ -43,19 +43,19 @@ def read_days(
             f" the date {quoted(column.texts[place])} {problem};"
             " say which with --date-order dmy or --date-order mdy"
         )
-    days[is_open] = readings[order]
-    if not np.array_equal(readings["dmy"], readings["mdy"], equal_nan=True):
+    days[unordered] = by_order[order]
+    if not np.array_equal(by_order["dmy"], by_order["mdy"], equal_nan=True):
         notes.date_orders.add(order)
         notes.describe(table.label, f"dates are {_ORDER_NAMES[order]}")
     return _mend_half_converted(table, days, written, notes) if consecutive else days
 
 
-def _only_sensible(readings: dict[DateOrder, np.ndarray], dotted: bool, consecutive: bool) -> DateOrder | None:
+def _only_sensible(by_order: dict[DateOrder, np.ndarray], dotted: bool, consecutive: bool) -> DateOrder | None:
     """The order that makes the most dates real; among equals, the only one in which days follow each other."""
-    real = {order: int(np.isfinite(days).sum()) for order, days in readings.items()}
+    real = {order: int(np.isfinite(days).sum()) for order, days in by_order.items()}
     best = max(real.values())
-    possible = {order: days for order, days in readings.items() if real[order] == best}
-    day_first, month_first = np.isfinite(readings["dmy"]), np.isfinite(readings["mdy"])
+    possible = {order: days for order, days in by_order.items() if real[order] == best}
+    day_first, month_first = np.isfinite(by_order["dmy"]), np.isfinite(by_order["mdy"])
     if "ymd" not in possible and min((day_first & ~month_first).sum(), (month_first & ~day_first).sum()) > best / 50:
         return None
     if dotted and "dmy" in possible:  # no country writes the month first with dots
@@ -76,12 +76,12 @@ def _days_follow(days: np.ndarray) -> bool:
 
 def _mend_half_converted(table: Table, days: np.ndarray, written: Written, notes: Notes) -> np.ndarray:
     """A spreadsheet in another locale turns days 1 to 12 into the wrong dates, and leaves the others as text."""
-    is_open = written.open > 0
-    converted = np.isfinite(days) & ~is_open
+    unordered = np.isfinite(written.unordered)
+    converted = np.isfinite(days) & ~unordered
     if (
         not converted.any()
         or (written.day[converted] > 12).any()
-        or (np.fmax(written.day, written.month)[is_open] <= 12).any()
+        or (np.fmax(written.day, written.month)[unordered] <= 12).any()
     ):
         return days
     swapped = np.where(converted, days_since_1970(written.year, written.day, written.month), days)

@@ -7,6 +7,7 @@ from stream_stlf.forecasting.hourly.metering import HOUR, Stamp
 
 _RUN = 12  # this many equal steps in a row are a meter's own interval, and not readings lost
 _LEAST_COVERED = 0.4  # of the time, by intervals of the usual step; a meter does not lose more of its readings
+_USUAL_SHARE = 0.3  # of the steps; where the commonest has less, there is no usual one
 _USUAL_LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600])
 
 
@@ -22,12 +23,14 @@ def is_change_log(seconds: np.ndarray) -> bool:
     if len(steps) < _RUN:
         return False
     runs = np.diff(np.flatnonzero(np.diff(steps, prepend=np.nan, append=np.nan) != 0))
-    is_jittered = np.abs(steps / np.median(steps) - 1) < 0.5
-    if runs[runs >= _RUN].sum() > len(steps) / 2 or is_jittered.mean() > 0.9:
+    is_mostly_in_runs = runs[runs >= _RUN].sum() > len(steps) / 2
+    is_only_jittered = (np.abs(steps / np.median(steps) - 1) < 0.5).mean() > 0.9
+    if is_mostly_in_runs or is_only_jittered:
         return False
     step, share = most_common(steps)
-    is_off_grid = np.abs(steps / step - np.round(steps / step)) > 0.1
-    return bool(share < 0.3 or is_off_grid.mean() > 0.25 or len(steps) * step < _LEAST_COVERED * steps.sum())
+    is_often_off_grid = (np.abs(steps / step - np.round(steps / step)) > 0.1).mean() > 0.25
+    is_sparse = len(steps) * step < _LEAST_COVERED * steps.sum()
+    return bool(share < _USUAL_SHARE or is_often_off_grid or is_sparse)
 
 
 def interval_lengths(seconds: np.ndarray, stamp: Stamp, expected: int | None) -> np.ndarray:
@@ -73,6 +76,6 @@ def _one_length(steps: np.ndarray, expected: int | None) -> int:
         return HOUR
     # A step that does not divide the hour spans lost readings: 45 minutes is three of 15, and three hours three of one.
     step, share = most_common(np.where(steps > HOUR, np.gcd(steps.astype(np.int64), HOUR), steps).astype(float))
-    if share >= 0.3:
+    if share >= _USUAL_SHARE:
         return int(np.gcd(int(step), HOUR))
     return int(_USUAL_LENGTHS[np.searchsorted(_USUAL_LENGTHS, np.median(steps), side="right") - 1])

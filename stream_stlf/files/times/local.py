@@ -138,10 +138,9 @@ class _ChangeDay:
         for start in np.unique(self.starts[doubled]):
             same = self.starts[doubled] == start
             second[same] = self._is_second(doubled[same], repeats)
-        if (
-            repeats == 1 and (np.diff(self.starts[doubled]) <= 0).sum() == 1
-        ):  # in order, so lost readings cannot mislead
-            second = np.arange(len(doubled)) > np.argmax(np.diff(self.starts[doubled]) <= 0)
+        goes_back = np.diff(self.starts[doubled]) <= 0
+        if repeats == 1 and goes_back.sum() == 1:  # in order, so lost readings cannot mislead
+            second = np.arange(len(doubled)) > np.argmax(goes_back)
         self.offsets[doubled[second]] = self.change.after
 
     def _is_second(self, rows: np.ndarray, repeats: int) -> np.ndarray:

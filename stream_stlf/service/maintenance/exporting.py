@@ -68,7 +68,7 @@ def export_readings(store: Store, selection: Selection, out: TextIO, areas_from:
         rows = _in_pages(partial(store.readings.between, record.id), selection)
         if record.made_from:
             rows = _by_the_hour_if_level(store, record, selection, rows)
-        rows = _rivals_as_they_arrived(store, record, rows)
+        rows = _repeats_in_order_of_arrival(store, record, rows)
         if areas_from is not None:
             weather = _read_page(partial(store.weather.between, areas_from.area_of(record.name)))
             rows = with_area_weather(rows, weather, metering_of(areas_from.for_series(record.name)))
@@ -164,7 +164,7 @@ def _by_the_hour_if_level(
         yield (quarters[0][0], *quarters[-1][1:])  # the last has the hour's weather
 
 
-def _rivals_as_they_arrived(store: Store, record: SeriesRecord, rows: Iterable[Row]) -> Iterator[Row]:
+def _repeats_in_order_of_arrival(store: Store, record: SeriesRecord, rows: Iterable[Row]) -> Iterator[Row]:
     """Of stamps around one whole minute the later arrival may stand, and in a file that is the later row."""
 
     def point_of(row: Row) -> int:
@@ -172,12 +172,12 @@ def _rivals_as_they_arrived(store: Store, record: SeriesRecord, rows: Iterable[R
         return minute if abs(row[0] - minute) <= JITTER else row[0]
 
     for _, group in groupby(rows, point_of):
-        rivals = list(group)
-        if len(rivals) > 1:
-            times, *_, arrivals = _read_page(store.readings.table, record.id, rivals[0][0], rivals[-1][0] + 1)
+        repeats = list(group)
+        if len(repeats) > 1:
+            times, *_, arrivals = _read_page(store.readings.table, record.id, repeats[0][0], repeats[-1][0] + 1)
             arrival = dict(zip(times.tolist(), arrivals.tolist(), strict=True))
-            rivals.sort(key=lambda row: arrival.get(row[0], 0))
-        yield from rivals
+            repeats.sort(key=lambda row: arrival.get(row[0], 0))
+        yield from repeats
 
 
 def _forecasts_in_pages(

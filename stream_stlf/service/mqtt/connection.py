@@ -181,7 +181,7 @@ class Connection:
         self._in_flight.clear()
         if not by_us:
             self._refusals.note_hang_up(unconfirmed)
-        self._outbox.give_back(unconfirmed)
+        self._outbox.requeue(unconfirmed)
 
     def _check_size(self, message: Outgoing) -> str | None:
         if len(message.topic.encode()) + len(message.payload) + _PUBLISH_OVERHEAD > self._largest_packet:

@@ -18,7 +18,7 @@ from stream_stlf.service.mqtt.connection import Connection, Identity, Refused
 from stream_stlf.service.mqtt.queues import Inbox, Incoming, Outbox, Outgoing
 from stream_stlf.service.mqtt.refusals import Refusals
 from stream_stlf.service.mqtt.tls import explain_distrust, tls_context
-from stream_stlf.service.mqtt.transport import open_transport, wait_for
+from stream_stlf.service.mqtt.transport import Transport, open_transport, wait_for
 from stream_stlf.service.mqtt.websocket import NoWebSocket
 
 log = logging.getLogger(__name__)
@@ -80,8 +80,8 @@ class MqttLink:
         self._to_acknowledge: deque[list[Incoming]] = deque()
         self._ready = threading.Event()
         self._stopping = threading.Event()
-        self._bell, self._bell_push = socket.socketpair()
-        self._bell_rung = False
+        self._wakeup_reader, self._wakeup_writer = socket.socketpair()
+        self._wakeup_pending = False
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
     def __enter__(self) -> Self:
@@ -97,7 +97,7 @@ class MqttLink:
     def stop(self) -> None:
         """Send the last acknowledgements and, for a few seconds, what is waiting; then the last will, and leave."""
         self._stopping.set()
-        self._ring()
+        self._wake_thread()
         if self._thread.is_alive():
             self._thread.join(_GOODBYE_SECONDS + 2)
         self._inbox.wake()
@@ -129,7 +129,7 @@ class MqttLink:
     def receive(self, timeout: float, max_messages: int = 2000) -> list[Incoming]:
         batch = self._inbox.take(timeout, max_messages)
         if batch:
-            self._ring()  # there may be room to read again
+            self._wake_thread()  # there may be room to read again
         return batch
 
     def wake(self) -> None:
@@ -140,7 +140,7 @@ class MqttLink:
         """Confirm messages that are safely stored. Those of an earlier connection are left to come again."""
         if batch := list(messages):
             self._to_acknowledge.append(batch)
-            self._ring()
+            self._wake_thread()
 
     def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> None:
         """Never blocks. An empty retained payload clears its topic. At QoS 0, it is for this connection only."""
@@ -150,7 +150,7 @@ class MqttLink:
         """The link's thread is woken once. Woken for each, it would take turns with the caller at every message."""
         for message in messages:
             self._outbox.put(message)
-        self._ring()
+        self._wake_thread()
 
     def flush(self, timeout: float, leaving: int = 0) -> bool:
         """Wait until the broker has confirmed what was published, all but `leaving` messages."""
@@ -158,12 +158,12 @@ class MqttLink:
 
     def resubscribe(self, subscriptions: Iterable[str]) -> None:
         self._wanted = frozenset(subscriptions)
-        self._ring()
+        self._wake_thread()
 
     def reconnect(self, reason: str) -> None:
         """Drop the connection, with whatever is not yet written to it, and make another."""
         self._reason_to_reconnect = reason
-        self._ring()
+        self._wake_thread()
 
     # What a subclass may add. These run on the link's thread.
 
@@ -183,15 +183,15 @@ class MqttLink:
     def _before_writing(self, has_output: bool) -> None:
         pass
 
-    def _ring(self) -> None:
-        if not self._bell_rung:
-            self._bell_rung = True
+    def _wake_thread(self) -> None:
+        if not self._wakeup_pending:
+            self._wakeup_pending = True
             with contextlib.suppress(OSError):  # the link has stopped
-                self._bell_push.send(b"!")
+                self._wakeup_writer.send(b"!")
 
     def _run(self) -> None:
         delay = FIRST_RETRY_SECONDS
-        with self._bell, self._bell_push:
+        with self._wakeup_reader, self._wakeup_writer:
             while True:
                 began = time.monotonic()
                 try:
@@ -243,7 +243,7 @@ class MqttLink:
         self._leave(connection)
 
     def _exchange(self, connection: Connection) -> None:
-        """Write what there is to write, wait for news, and read it."""
+        """Write what there is to write, wait for the broker or for another thread, and read what has come."""
 
         def paused() -> bool:
             return connection.accepted and self._inbox.full and not self._stopping.is_set()
@@ -260,12 +260,11 @@ class MqttLink:
         transport.flush()
         listening = not paused()
         timeout = 0 if listening and transport.next_packet() else _TICK_SECONDS
-        ready = wait_for(
-            [self._bell, transport] if listening else [self._bell], [transport] if transport.has_output else [], timeout
-        )
-        if self._bell.fileno() in ready:
-            self._bell.recv(256)
-            self._bell_rung = False
+        readers: list[Transport | socket.socket] = [self._wakeup_reader, *([transport] if listening else [])]
+        ready = wait_for(readers, [transport] if transport.has_output else [], timeout)
+        if self._wakeup_reader.fileno() in ready:
+            self._wakeup_reader.recv(256)
+            self._wakeup_pending = False
         connection.read(paused, readable=transport.fileno() in ready)
 
     def _keep_subscribed(self, connection: Connection) -> None:

@@ -94,7 +94,7 @@ class Outbox:
                 self._thin_out()
 
     def take(self) -> Outgoing | None:
-        """The next to send. It counts as unsent until `settle` or `give_back`."""
+        """The next to send. It counts as unsent until `settle` or `requeue`."""
         with self._changed:
             if not self._waiting:
                 self._thin_at = _BACKLOG
@@ -108,7 +108,7 @@ class Outbox:
             self.dropped += dropped
             self._changed.notify_all()
 
-    def give_back(self, messages: list[Outgoing]) -> None:
+    def requeue(self, messages: list[Outgoing]) -> None:
         with self._changed:
             self._in_flight -= len(messages)
             self.put_first(messages)

@@ -20,7 +20,7 @@ _SIMILAR_SIZE = 0.9  # forecasts differ by a few percent
 _HUNG_UP = "it hangs up at such a message, so it is over its maximum packet size or forbidden by its access rules"
 
 
-class Refusal(NamedTuple):
+class RefusedMessage(NamedTuple):
     message: Outgoing
     why: str
 
@@ -35,7 +35,7 @@ class Refusals:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()  # by parent topic, such as stlf/forecasts
-        self._standing: dict[str, Refusal] = {}  # the retained topics whose newest message was refused
+        self._standing: dict[str, RefusedMessage] = {}  # the retained topics whose newest message was refused
         self._hang_ups: dict[str, _HangUps] = {}  # by topic
         self._largest_taken: dict[str, int] = {}  # by parent topic
         self._to_send_alone = 0
@@ -46,7 +46,7 @@ class Refusals:
         """Whether messages must go one at a time, so that another hang-up shows which is to blame."""
         return self._to_send_alone > 0
 
-    def standing(self, parent: str) -> list[Refusal]:
+    def standing(self, parent: str) -> list[RefusedMessage]:
         return [refusal for topic, refusal in self._standing.copy().items() if _parent(topic) == parent]
 
     def note_taken(self, message: Outgoing) -> None:
@@ -64,7 +64,7 @@ class Refusals:
         if not self._standing:
             self._retry_at = time.monotonic() + RETRY_SECONDS
         if message.retain:
-            self._standing[topic] = Refusal(message, why)
+            self._standing[topic] = RefusedMessage(message, why)
 
     def note_hang_up(self, unconfirmed: list[Outgoing]) -> None:
         """The connection has ended, with these messages under way."""

@@ -115,11 +115,11 @@ class Sender:
                 del behind[name]
             if done:
                 on_done(len(done))
-            elif not self._await_news(dict(self._origins)):
+            elif not self._await_another_forecast(dict(self._origins)):
                 return False
         return True
 
-    def _await_news(self, origins: dict[str, str]) -> bool:
+    def _await_another_forecast(self, origins: dict[str, str]) -> bool:
         self._wait(lambda: self._origins != origins or "online" not in self._states.values(), PATIENCE_SECONDS)
         return self._origins != origins
 

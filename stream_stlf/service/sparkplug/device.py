@@ -31,7 +31,7 @@ class Room:
         self.left -= size
         return True
 
-    def give_back(self, size: int) -> None:
+    def release(self, size: int) -> None:
         self.left += size
 
 

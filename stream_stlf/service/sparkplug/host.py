@@ -49,7 +49,7 @@ class Host:
         series, groups = _series_by_node(config), _groups(config)
         intake = Intake(NAMESPACE, b"", now)
         known = {name: Node(name, self._shared) for name in series} | self._others | self._wanted
-        self._shared.room.give_back(sum(map(owner_size, self._others)))
+        self._shared.room.release(sum(map(owner_size, self._others)))
         self._wanted, self._others = {}, {}
         for name, node in known.items():
             node.configure(series.get(name, {}), intake)
@@ -166,7 +166,7 @@ class Host:
     def _drop_other(self, node: Node, intake: Intake) -> None:
         node.lose_track(intake)
         if self._others.pop(node.name, None):
-            self._shared.room.give_back(owner_size(node.name))
+            self._shared.room.release(owner_size(node.name))
 
 
 def _series_by_node(config: Config) -> dict[str, dict[str, str]]:

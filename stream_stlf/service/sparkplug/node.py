@@ -159,7 +159,7 @@ class Node:
             intake.refuse(refusal)
 
     def _begin_anew(self, life: Life) -> None:
-        self._shared.room.give_back(sum(device.size for device in self._session.devices.values()))
+        self._shared.room.release(sum(device.size for device in self._session.devices.values()))
         self._session = _Session(life, lacks_values=life is Life.UNBORN)
 
     def _take_birth(self, message: Message, intake: Intake) -> None:
@@ -257,7 +257,7 @@ class Node:
     def _replace_device(self, name: str, life: Life) -> Device:
         """A device that no series wants is remembered only if there is room."""
         if former := self._session.devices.pop(name, None):
-            self._shared.room.give_back(former.size)
+            self._shared.room.release(former.size)
         device = Device(self.name, name, life)
         device.size = 0 if device.path in self._wanted else owner_size(device.path)
         if self._shared.room.take(device.size):

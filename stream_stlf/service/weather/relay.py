@@ -26,13 +26,13 @@ class Relay:
 
     def forecast(self, site: Site, horizon_hours: int) -> tuple[HourlyWeather, int]:
         """With its time of issue, for which the API has no field: it is when we came to know it."""
-        return self._patiently(lambda: self._client.forecast(site, time.time(), horizon_hours)), int(time.time())
+        return self._with_retries(lambda: self._client.forecast(site, time.time(), horizon_hours)), int(time.time())
 
     def history(self, site: Site, start: int, stop: int) -> HourlyWeather:
         weather: HourlyWeather = {}
         for first in range(start, stop, _HISTORY_AT_ONCE):
             end = min(first + _HISTORY_AT_ONCE, stop)
-            weather |= self._patiently(partial(self._client.history, site, first, end, time.time()))
+            weather |= self._with_retries(partial(self._client.history, site, first, end, time.time()))
         return weather
 
     def messages(self, area: str, weather: HourlyWeather, issued: int | None) -> Iterator[Message]:
@@ -41,7 +41,7 @@ class Relay:
             part = rows[first : first + MOST_ITEMS]
             yield Message(part[0].time // HOUR, self._topics.weather(area), encode_weather(part), readings=0)
 
-    def _patiently(self, ask: Callable[[], HourlyWeather]) -> HourlyWeather:
+    def _with_retries(self, ask: Callable[[], HourlyWeather]) -> HourlyWeather:
         for failures in range(1, _TRIES):
             try:
                 return ask()

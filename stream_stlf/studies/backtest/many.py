@@ -68,19 +68,19 @@ def run_on(executor: WorkExecutor, requests: Iterable[Request], advance: Callabl
         request, future = under_way.popleft()
         for _ in range(_ATTEMPTS - 1):
             if isinstance(future.exception(), BrokenExecutor):
-                future = executor.submit(_run_away, request)
+                future = executor.submit(_run_in_worker, request)
         outcome = future.result()
         advance(len(request.job.origins()))
         return outcome
 
     for request in requests:
-        under_way.append((request, executor.submit(_run_away, request)))
+        under_way.append((request, executor.submit(_run_in_worker, request)))
         if len(under_way) > 2 * executor.workers:
             yield finish_first()
     while under_way:
         yield finish_first()
 
 
-def _run_away(request: Request) -> Outcome:
+def _run_in_worker(request: Request) -> Outcome:
     outcome = run_here(request)
     return replace(outcome, rows=list(outcome.rows))

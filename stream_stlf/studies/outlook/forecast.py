@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from stream_stlf.errors import InputError
-from stream_stlf.files.periods import YEAR, Periods
+from stream_stlf.files.periods import DAYS_A_YEAR, Periods
 from stream_stlf.forecasting.calendar import HOLIDAY, Calendar, date_of
 from stream_stlf.forecasting.values import LEVELS, MEDIAN
 from stream_stlf.studies.outlook.weekly import forecast_weeks
@@ -47,7 +47,7 @@ def make_outlook(history: Periods, steps: int, calendar: Calendar) -> Outlook:
     load = np.log(load) if proportional else load
     if period == "week":
         days = history.days(positions)
-        mean, deviation = forecast_weeks(days / YEAR, load, _weekday_holidays(days, calendar), driver)
+        mean, deviation = forecast_weeks(days / DAYS_A_YEAR, load, _weekday_holidays(days, calendar), driver)
     else:
         if driver is not None and proportional and _is_clear_of_zero(driver):
             driver = np.log(driver)
