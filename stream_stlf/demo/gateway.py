@@ -36,7 +36,7 @@ class Gateway:
         self._client.loop_stop()
 
     def send(self, start: int, stop: int) -> list[str]:
-        """Publish the rows [start, stop), and the weather forecasts issued in them. Returns the series with readings."""
+        """Publish the rows [start, stop), and the weather forecasts issued in them. Returns the series that sent."""
         any_substation = next(iter(self._substations.values()))
         if forecasts := forecasts_issued(any_substation, start, stop):
             self._publish(self._topics.weather(AREA), forecasts)

@@ -79,7 +79,8 @@ class Intake:
             self._weather[area, time, issued] = values
 
     def take_event(self, series: str, item: Item) -> None:
-        kind, cancel = item.get("kind"), item.get("cancel", False)
+        kind: Any = item.get("kind")
+        cancel = item.get("cancel", False)
         if kind not in get_args(EventKind):
             raise Refusal("bad_value", f"kind must be 'switching', 'exclude' or 'outage', not {describe(kind)}")
         if not isinstance(cancel, bool):
