@@ -17,6 +17,7 @@ from stream_stlf.forecasting.outages import in_force
 from stream_stlf.forecasting.panel import circumstances_of, predict
 from stream_stlf.forecasting.predictors import NAIVE
 from stream_stlf.forecasting.regimes import Regime
+from stream_stlf.forecasting.saturation import Extent
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.status import reasons_for, status_for
 from stream_stlf.forecasting.values import WEEK_PREDICTOR, Forecast, OperatorEvent, Reason
@@ -52,11 +53,14 @@ def model(
     blend = memory.blender.blend(present, predictions, circumstances, fitted, natural)
     if members is not None and fitted and settings.preset == "default":  # a paper's method stays as it was printed
         blend, took_part = blend.with_members(regime.to_load(members), natural), (*took_part, MEMBERS)
+    extent = Extent.of(history) if settings.preset == "default" else None
+    if extent is not None:
+        blend = blend.held_to(extent)
     reasons = (*reasons_for(history, window, memory.models, wanted, made), *memory.weather_intake.reasons)
     whole, extended = blend, None
     if memory.week:
         extended = memory.week.extend(
-            blend, history, window, settings.calendar, memory.models, memory.blender, circumstances, natural
+            blend, history, window, settings.calendar, memory.models, memory.blender, circumstances, natural, extent
         )
         if extended.regression_failed and "predictor_down" not in reasons:
             reasons = (*reasons, "predictor_down")

@@ -14,8 +14,9 @@ from stream_stlf.forecasting.blending.ledger import Ledger
 from stream_stlf.forecasting.blending.members import weight_of_members
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.regimes import Regime
+from stream_stlf.forecasting.saturation import Extent, adding_up_to_median
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS, LEVELS, LOWER_90, UPPER_90
+from stream_stlf.forecasting.values import HORIZONS, LEVELS, LOWER_90, MEDIAN, UPPER_90
 
 _NORMAL_QUANTILES = ndtri(LEVELS)[:, None]
 _NOT_SAID = np.full(HORIZONS, np.nan)
@@ -42,6 +43,15 @@ class Blend(NamedTuple):
         entry = self.entry.copy()
         entry[_BLEND], entry[_LOWER], entry[_UPPER] = load, quantiles[LOWER_90], quantiles[UPPER_90]
         return Blend(load, quantiles, predictions, weights, entry)
+
+    def held_to(self, extent: Extent) -> "Blend":
+        """It replaces this blend and takes over its entry, where the load stays unheld, to be learned from."""
+        load, quantiles, predictions = self.load, extent.hold(self.quantiles), self.predictions
+        if quantiles[MEDIAN].tobytes() != self.quantiles[MEDIAN].tobytes():
+            predictions = adding_up_to_median(quantiles, predictions, self.weights)
+            load = quantiles[MEDIAN].copy()
+        self.entry[_LOWER], self.entry[_UPPER] = quantiles[LOWER_90], quantiles[UPPER_90]
+        return Blend(load, quantiles, predictions, self.weights, self.entry)
 
 
 @stored
@@ -79,7 +89,7 @@ class Blender:
         if bounds is not None:
             predictions = predictions.clip(*bounds)
         weights = self.combiner.weights(hours_of_day, present)
-        load = np.vecdot(weights.T, predictions.T)
+        load = (weights * predictions).sum(axis=0)
         if self.own_intervals and circumstances.deviation is not None:
             scale = np.tile(circumstances.deviation, (2, 1))
             quantiles = load + circumstances.deviation * _NORMAL_QUANTILES

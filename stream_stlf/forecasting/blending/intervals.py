@@ -31,8 +31,9 @@ _HOURLY_RATES = np.stack([0.02 * 0.3**HOURS_APART, 0.12 * 0.5**HOURS_APART], axi
 _RECENT_RATE = 0.4
 _LEAST_GAIN = 0.5  # so that a long time without errors is not paid for with another of misses
 _START = np.array([-2.7, -2.12, -1.5, -0.57, 0, 0.57, 1.5, 2.12, 2.7])[:, None]  # the standardised quantiles
-# Hours of faults and switching teach nothing, and most of them are misses. The tails aim a little wide to allow for it.
-(_ALLOWANCE,) = near_to_far((0.0015, 0.004))
+# Hours of faults and switching teach nothing, and most of them are misses. Nor do the misses of a quantile that
+# `saturation` has drawn in. The tails aim a little wide to allow for both.
+(_ALLOWANCE,) = near_to_far((0.0015, 0.0055))
 _AIMS = _LEVELS + _ALLOWANCE * np.array([-0.5, -1, -1, 0, 0, 0, 1, 1, 0.5])[:, None]
 
 # How far an error moves each thing that is learned, and how much further in a young series.

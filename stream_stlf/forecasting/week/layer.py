@@ -15,8 +15,9 @@ from stream_stlf.forecasting.history import History
 from stream_stlf.forecasting.inputs.curve import PastCurve
 from stream_stlf.forecasting.refit import RefitResult
 from stream_stlf.forecasting.regimes import Regime
+from stream_stlf.forecasting.saturation import Extent
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS, LOWER_90, UPPER_90, WEEK
+from stream_stlf.forecasting.values import HORIZONS, LOWER_90, MEDIAN, UPPER_90, WEEK
 from stream_stlf.forecasting.week.hours import LATER_DAYS, LATER_HOURS, LEAD_DAY, OVERLAP, STEPS
 from stream_stlf.forecasting.week.intervals import LaterIntervals
 from stream_stlf.forecasting.week.weather import Foreknown, LaterWeather
@@ -67,8 +68,9 @@ class WeekLayer:
         blender: Blender,
         known: Circumstances,
         bounds: tuple[np.ndarray, np.ndarray] | None,
+        extent: Extent | None,
     ) -> Extended:
-        """`window`, `known` and `bounds` are those from which `blend` was made."""
+        """`window`, `known`, `bounds` and `extent` are those from which `blend` was made."""
         window = window.lengthened(calendar, blend.load, LATER_HOURS)
         hours_of_day, weather, failed = window.hour_of_day[-len(STEPS) :], None, False
         own, doubt = None, np.full(len(STEPS), _UNFITTED_DOUBT)
@@ -92,11 +94,14 @@ class WeekLayer:
         if bounds is not None:
             low, high = low[OVERLAP:], high[OVERLAP:]
             quantiles, scale = quantiles.clip(low, high), np.where(low < high, scale, np.nan)
+        if extent is not None:
+            quantiles = extent.hold(quantiles)
+        entry = np.vstack([load, quantiles[LOWER_90], quantiles[UPPER_90], scale])  # it learns from its own load
+        load = quantiles[MEDIAN]
 
         predictions, weights = np.zeros((2, len(blend.predictions) + 1, WEEK))
         predictions[:-1, :HORIZONS], predictions[-1, :HORIZONS] = blend.predictions, blend.load
         predictions[:, HORIZONS:], weights[:-1, :HORIZONS], weights[-1, HORIZONS:] = load, blend.weights, 1
-        entry = np.vstack([load, quantiles[LOWER_90], quantiles[UPPER_90], scale])
         whole = np.concatenate([blend.load, load]), np.hstack([blend.quantiles, quantiles])
         return Extended(*whole, predictions, weights, entry, weather, failed)
 
