@@ -16,15 +16,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.baseline.model import forecast_quantiles
 from stream_stlf.cli import backtesting
-from stream_stlf.cli.inputs import load_place, read_series, tell
+from stream_stlf.cli.inputs import load_place, read_series
 from stream_stlf.cli.options import FileOptions, Files, PlaceOptions, expand_option_groups
 from stream_stlf.cli.progress import show_progress
+from stream_stlf.cli.stderr import tell
 from stream_stlf.errors import InputError
 from stream_stlf.files.writer import iso_times
 from stream_stlf.forecasting.values import MEDIAN, WEEK
 from stream_stlf.studies.backtest.replay import BacktestJob, run_backtest
 from stream_stlf.studies.backtest.result import Backtest
-from stream_stlf.studies.backtest.scores import naive_forecast, score, score_all, scored_actual
+from stream_stlf.studies.backtest.scores import NAIVE_DAY, naive_forecast, score, score_all, scored_actual
 from stream_stlf.studies.backtest.tables import notes
 from stream_stlf.studies.text import decimals, number, table
 
@@ -94,7 +95,7 @@ def _rows(backtest: Backtest, horizon: int, by_hour: np.ndarray) -> Iterator[Seq
     scores = {
         "stream-stlf": score(actual, ours[:, MEDIAN], ours),
         "LightGBM": score(actual, theirs[:, MEDIAN], theirs),
-        "naive day": score(actual, naive_forecast(backtest, 24)[:, column]),
+        NAIVE_DAY: score(actual, naive_forecast(backtest, 24)[:, column]),
     }
     opponent = scores["LightGBM"]
     places = decimals(opponent.pinball)

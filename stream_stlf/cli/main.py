@@ -12,6 +12,7 @@ import typer
 from stream_stlf import __version__
 from stream_stlf.cli import commands
 from stream_stlf.cli.options import expand_option_groups
+from stream_stlf.cli.stderr import tell
 from stream_stlf.cli.tasks import EXAMPLES, TASKS
 from stream_stlf.errors import InputError
 
@@ -91,8 +92,7 @@ def _program(
 
 
 def _refuse(cause: str) -> int:
-    line = "".join(character if character.isprintable() else " " for character in cause)
-    print(f"error: {line}", file=sys.stderr)
+    tell(f"error: {cause}")
     return 2
 
 

@@ -12,9 +12,11 @@ import msgspec
 
 Json = dict[str, Any]
 
+INK, BLUE, ORANGE, GREY = "#1b222c", "#1f6fb5", "#d9822b", "#9aa3af"
+
 _AXIS = {
     "gridcolor": "#e9ebef",
-    "zerolinecolor": "#9aa3af",
+    "zerolinecolor": GREY,
     "automargin": True,
     "ticklabelstandoff": 5,
     "exponentformat": "none",

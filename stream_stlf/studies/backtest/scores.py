@@ -8,7 +8,8 @@ from stream_stlf.forecasting.values import HORIZONS, LEVELS, LOWER_90, UPPER_90,
 from stream_stlf.studies.backtest.result import Backtest
 
 BLEND = "BCP"
-NAIVE_PERIODS = {"naive day": 24, "naive week": WEEK}
+NAIVE_DAY = "naive day"
+NAIVE_PERIODS = {NAIVE_DAY: 24, "naive week": WEEK}
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stream_stlf.files.notes import counted
 from stream_stlf.studies.backtest.days import MIDNIGHT, NOON, WholeDays
 from stream_stlf.studies.backtest.limits import ALERTS, Limit, Outcomes, count_left_out, outcomes
 from stream_stlf.studies.backtest.peaks import Peaks
 from stream_stlf.studies.backtest.result import Backtest
-from stream_stlf.studies.backtest.scores import BLEND, NAIVE_PERIODS, naive_forecast
+from stream_stlf.studies.backtest.scores import BLEND, NAIVE_DAY, NAIVE_PERIODS, naive_forecast
 from stream_stlf.studies.text import decimals, number
 
-NAIVE_DAY = "naive day"
 NAME_HEADINGS = ("made at", "alert", "fires at", "forecast")  # of the columns that hold no figures
 NO_WHOLE_DAY = "No day was both forecast and read in every hour, so peaks and limits are not scored."
 _MADE_AT = {"midnight": MIDNIGHT, "noon before": NOON}
@@ -66,11 +66,13 @@ def limit_verdict(backtest: Backtest, days: WholeDays, limit: Limit, unit: str |
     hits, misses, false_alarms = ours.hits.sum(), ours.misses.sum(), ours.false_alarms.sum()
 
     where = "above" if limit.side == "upper" else "below"
-    sentences = [f"An hour's load was {where} it on {hits + misses:,} of {_count(len(days.numbers), 'whole day')}."]
+    sentences = [f"An hour's load was {where} it on {hits + misses:,} of {counted(len(days.numbers), 'whole day')}."]
     caught = f"warned of {hits:,} beforehand, missed {misses:,}, and " if hits + misses else ""
-    sentences.append(f"The alert {first.name} {caught}gave a false alarm on {_count(false_alarms, 'day')}.")
+    sentences.append(f"The alert {first.name} {caught}gave a false alarm on {counted(false_alarms, 'day')}.")
     if left_out := count_left_out(backtest, days, limit):
-        sentences.append(f"It was also passed on {_count(left_out, 'day')} left out for lack of a reading or forecast.")
+        sentences.append(
+            f"It was also passed on {counted(left_out, 'day')} left out for lack of a reading or forecast."
+        )
 
     header = ("alert", "fires at", "forecast", "hits", "misses", "false alarms", "median notice h", "least")
     rows = [
@@ -87,7 +89,3 @@ def _outcome_cells(found: Outcomes) -> list[str]:
 
 def _with_unit(figure: str, unit: str | None) -> str:
     return f"{figure} {unit}" if unit else figure
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -49,8 +49,8 @@ def plot(name: str, outlook: Outlook) -> str:
         low, high = (line(label, outlook.quantiles[LEVELS.index(level)], width=0) for level in (lower, upper))
         traces += [low | {"showlegend": False}, high | {"fill": "tonexty", "fillcolor": colour}]
     traces = [trace | {"hoverinfo": "skip", "legendgroup": trace["name"]} for trace in traces]
-    read = {"name": "history", "y": history.load[past].tolist(), "line": {"color": "#1b222c", "width": 1.5}}
-    traces += [read | {"mode": "lines"}, line("outlook", outlook.load, color="#1f6fb5", width=2)]
+    read = {"name": "history", "y": history.load[past].tolist(), "line": {"color": page.INK, "width": 1.5}}
+    traces += [read | {"mode": "lines"}, line("outlook", outlook.load, color=page.BLUE, width=2)]
     return page.page(
         f"Outlook for {name}",
         page.tag("h1", f"Outlook for {name}"),

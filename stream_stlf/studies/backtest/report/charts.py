@@ -9,12 +9,12 @@ from stream_stlf.forecasting.values import HORIZONS, LEVELS, WEEK
 from stream_stlf.studies.backtest.report.timeline import BadDay, Timeline, mean_by
 from stream_stlf.studies.backtest.result import Backtest
 from stream_stlf.studies.backtest.scores import BLEND, Scores, mean_known
-from stream_stlf.studies.page import Json, Markup, chart
+from stream_stlf.studies.page import BLUE, GREY, INK, ORANGE, Json, Markup, chart
 
-INK, BLUE, ORANGE, GREY, _BAND = "#1b222c", "#1f6fb5", "#d9822b", "#9aa3af", "rgba(31, 111, 181, 0.17)"
+_BAND = "rgba(31, 111, 181, 0.17)"
 _PREDICTOR_COLOURS = ("#7fb2dd", "#6db3a2", "#a08fd0", "#d3ab6b", "#cf8fa8", "#8f9aa8", "#a6b86c", "#6bb8cf")
 _FIRST_VIEW_HOURS = 2 * WEEK
-SHARE_AXIS = {"tickformat": ".0%", "range": [0, 1]}
+_SHARE_AXIS = {"tickformat": ".0%", "range": [0, 1]}
 
 
 def forecasts_against_actuals(timeline: Timeline, horizon: int) -> Markup:
@@ -22,9 +22,14 @@ def forecasts_against_actuals(timeline: Timeline, horizon: int) -> Markup:
     traces = _against_actuals(timeline, horizon, np.arange(len(times)))
     if horizon > 1:
         traces.append(line("1 h ahead", timeline.forecast(1), ORANGE, width=1.2) | {"visible": "legendonly"})
+    return over_time(times, traces, _FIRST_VIEW_HOURS)
+
+
+def over_time(times: list[str], traces: list[Json], first_view: int) -> Markup:
+    """It opens on the last `first_view` of the times, with a strip underneath to move through the rest."""
     axis = {
         "type": "date",
-        "range": [times[-_FIRST_VIEW_HOURS:][0], times[-1]],
+        "range": [times[-first_view:][0], times[-1]],
         "rangeslider": {"thickness": 0.09},
         "hoverformat": "%a %-d %b %Y %H:%M",
     }
@@ -58,12 +63,19 @@ def error_by_hour(timeline: Timeline, horizons: list[int]) -> Markup:
 
 
 def calibration(timeline: Timeline, horizons: list[int]) -> Markup:
-    traces = [line("Perfect", np.array(LEVELS), GREY, width=1.2, dash="dot") | {"hoverinfo": "skip"}]
-    for horizon, colour in zip(horizons, (ORANGE, BLUE), strict=False):
+    shares = {}
+    for horizon in horizons:
         margins = np.column_stack([timeline.quantile(level, horizon) - timeline.actual for level in LEVELS])
-        shares = mean_known(np.where(np.isnan(margins), np.nan, margins >= 0))
-        traces.append(line(f"{horizon} h ahead", shares, colour, width=1.5) | {"mode": "lines+markers"})
-    axis = SHARE_AXIS | {"hoverformat": ".1%"}
+        shares[f"{horizon} h ahead"] = mean_known(np.where(np.isnan(margins), np.nan, margins >= 0))
+    return shares_below_quantiles(shares)
+
+
+def shares_below_quantiles(by_label: dict[str, np.ndarray]) -> Markup:
+    """For one or two horizons, the share of actuals at or below each of LEVELS."""
+    traces = [line("Perfect", np.array(LEVELS), GREY, width=1.2, dash="dot") | {"hoverinfo": "skip"}]
+    for (label, shares), colour in zip(by_label.items(), (ORANGE, BLUE), strict=False):
+        traces.append(line(label, shares, colour, width=1.5) | {"mode": "lines+markers"})
+    axis = _SHARE_AXIS | {"hoverformat": ".1%"}
     return chart(LEVELS, traces, xaxis=axis | {"title": {"text": "Quantile"}}, yaxis=axis)
 
 
@@ -73,7 +85,7 @@ def coverage_by_horizon(blend: Scores) -> Markup:
         line("Observed", blend.coverage / 100, BLUE),
     ]
     lowest = np.fmin.reduce(blend.coverage / 100, initial=0.82) - 0.02
-    axis = SHARE_AXIS | {"range": [float(lowest), 1], "hoverformat": ".1%"}
+    axis = _SHARE_AXIS | {"range": [float(lowest), 1], "hoverformat": ".1%"}
     return _by_horizon(traces, yaxis=axis)
 
 
@@ -84,7 +96,7 @@ def weights_over_time(backtest: Backtest, timeline: Timeline, horizon: int) -> M
         mean_by(days - days[0], timeline.lay_out(np.nan_to_num(backtest.weights[:, index]), horizon), len(dates))
         for index in range(len(backtest.names))
     ]
-    return chart(dates, _stacked(backtest, weights), xaxis={"type": "date"}, yaxis=SHARE_AXIS, showlegend=True)
+    return chart(dates, _stacked(backtest, weights), xaxis={"type": "date"}, yaxis=_SHARE_AXIS, showlegend=True)
 
 
 def weights_by_horizon(backtest: Backtest) -> Markup:
@@ -93,7 +105,7 @@ def weights_by_horizon(backtest: Backtest) -> Markup:
         for index in range(len(backtest.names))
     ]
     traces = _stacked(backtest, weights)
-    return _by_horizon(traces, yaxis=SHARE_AXIS, showlegend=True)
+    return _by_horizon(traces, yaxis=_SHARE_AXIS, showlegend=True)
 
 
 def _by_horizon(traces: list[Json], **layout: Any) -> Markup:

@@ -7,11 +7,11 @@ import numpy as np
 from stream_stlf.studies.backtest.days import WholeDays
 from stream_stlf.studies.backtest.limits import ALERTS, Limit, limits_of, outcomes
 from stream_stlf.studies.backtest.peaks import Peaks
-from stream_stlf.studies.backtest.report.charts import BLUE, GREY, INK, ORANGE, line
+from stream_stlf.studies.backtest.report.charts import line
 from stream_stlf.studies.backtest.result import Backtest
 from stream_stlf.studies.backtest.scores import BLEND
 from stream_stlf.studies.backtest.verdicts import NAME_HEADINGS, NO_WHOLE_DAY, Verdict, limit_verdict, peak_verdict
-from stream_stlf.studies.page import Json, Markup, chart, table, tag
+from stream_stlf.studies.page import BLUE, GREY, INK, ORANGE, Json, Markup, chart, table, tag
 
 _RED = "#c0392b"
 _FURTHEST_HOURS = 4  # a peak that is further off is another of the day's humps

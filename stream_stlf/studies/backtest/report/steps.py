@@ -3,12 +3,12 @@
 import numpy as np
 
 from stream_stlf.forecasting.values import LEVELS, LOWER_90, MEDIAN, UPPER_90, WEEK
-from stream_stlf.studies.backtest.report.charts import BLUE, GREY, INK, ORANGE, SHARE_AXIS, band, line
+from stream_stlf.studies.backtest.report.charts import band, line, over_time, shares_below_quantiles
 from stream_stlf.studies.backtest.report.score_table import score_table
 from stream_stlf.studies.backtest.scores import mean_known
 from stream_stlf.studies.backtest.steps.output import STEPS, score_steps
 from stream_stlf.studies.backtest.steps.result import StepBacktest, usual_horizons
-from stream_stlf.studies.page import Markup, chart
+from stream_stlf.studies.page import BLUE, INK, Markup
 
 _CHARTED_HOURS, _FIRST_VIEW_HOURS = 4 * WEEK, 72  # a year of steps would make the page slow
 
@@ -37,21 +37,14 @@ def next_step_against_actuals(backtest: StepBacktest) -> Markup:
         line(f"{backtest.label(1)} ahead", quantiles[:, MEDIAN], BLUE, width=1.6),
         line("Actual", backtest.load_at(steps), INK, width=1.3) | {"legendrank": 1},
     ]
-    axis = {
-        "type": "date",
-        "range": [times[-_FIRST_VIEW_HOURS * parts :][0], times[-1]],
-        "rangeslider": {"thickness": 0.09},
-        "hoverformat": "%a %-d %b %Y %H:%M",
-    }
-    return chart(times, traces, height=440, xaxis=axis)
+    return over_time(times, traces, _FIRST_VIEW_HOURS * parts)
 
 
 def calibration(backtest: StepBacktest) -> Markup:
-    traces = [line("Perfect", np.array(LEVELS), GREY, width=1.2, dash="dot") | {"hoverinfo": "skip"}]
-    for horizon, colour in ((1, ORANGE), (24 * backtest.parts, BLUE)):
+    shares = {}
+    for horizon in (1, 24 * backtest.parts):
         column = backtest.column_of(horizon)
         at_or_below = backtest.actual[:, column, None] <= backtest.quantiles[:, :, column]
-        shares = mean_known(np.where(backtest.scored[:, column, None], at_or_below, np.nan))
-        traces.append(line(f"{backtest.label(horizon)} ahead", shares, colour, width=1.5) | {"mode": "lines+markers"})
-    axis = SHARE_AXIS | {"hoverformat": ".1%"}
-    return chart(LEVELS, traces, xaxis=axis | {"title": {"text": "Quantile"}}, yaxis=axis)
+        scored = np.where(backtest.scored[:, column, None], at_or_below, np.nan)
+        shares[f"{backtest.label(horizon)} ahead"] = mean_known(scored)
+    return shares_below_quantiles(shares)

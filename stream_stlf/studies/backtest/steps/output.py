@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stream_stlf.files.writer import iso_times, series_lines
-from stream_stlf.studies.backtest.scores import Scores, score
+from stream_stlf.studies.backtest.scores import NAIVE_DAY, Scores, score
 from stream_stlf.studies.backtest.steps.result import StepBacktest
 from stream_stlf.studies.backtest.tables import SCORE_HEADINGS, score_cells
 from stream_stlf.studies.text import decimals, table
@@ -25,7 +25,7 @@ def score_steps(backtest: StepBacktest) -> dict[str, Scores]:
         STEPS: score(actual, backtest.load, backtest.quantiles),
         "hourly": score(actual, backtest.hourly),
         "latest step": score(actual, latest),
-        "naive day": score(actual, np.where(np.isnan(days_before), latest, days_before)),
+        NAIVE_DAY: score(actual, np.where(np.isnan(days_before), latest, days_before)),
     }
 
 
