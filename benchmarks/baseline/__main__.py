@@ -36,7 +36,7 @@ _HEADER = ("horizon", "forecast", "hours", "MAE", "pinball", "90% coverage", "MA
 def command(
     files: Files,
     place: PlaceOptions,
-    reading: FileOptions,
+    file_options: FileOptions,
     start: Annotated[
         str | None,
         typer.Option("--from", metavar="TIME", help="Score from here on. Default: the second half, up to a year."),
@@ -52,10 +52,10 @@ def command(
 ) -> None:
     """Score stream-stlf and LightGBM on the same hours, with the same weather. A year takes a minute or two."""
     config = load_place(place)
-    series, issued = read_series(files, reading, config), None
+    series, issued = read_series(files, file_options, config), None
     if weather_forecasts:
         names = [readings.name for readings in series]
-        issued = backtesting.read_forecast_file(weather_forecasts, names, config, reading.date_order)
+        issued = backtesting.read_forecast_file(weather_forecasts, names, config, file_options.date_order)
     jobs, compared = backtesting.plan(series, config, start, weather, weather_forecasts=issued), 0
     for job in map(_with_first_hour, jobs):
         picked = backtesting.parse_horizons(horizons, job.settings.horizon_hours)

@@ -21,11 +21,11 @@ def load_place(place: PlaceOptions, **flags: object) -> Config:
     return config
 
 
-def read_options(reading: FileOptions) -> ReadOptions:
-    return ReadOptions(**dataclasses.asdict(reading))
+def read_options(file_options: FileOptions) -> ReadOptions:
+    return ReadOptions(**dataclasses.asdict(file_options))
 
 
-def read_series(files: Sequence[Path | Table], reading: FileOptions, config: Config) -> list[Readings]:
+def read_series(files: Sequence[Path | Table], file_options: FileOptions, config: Config) -> list[Readings]:
     """Read the files, and say on standard error what was understood."""
 
     def defaults(name: str) -> SeriesDefaults:
@@ -39,9 +39,9 @@ def read_series(files: Sequence[Path | Table], reading: FileOptions, config: Con
             unit=settings.unit,
         )
 
-    return read_files(files, read_options(reading), defaults, tell)
+    return read_files(files, read_options(file_options), defaults, tell)
 
 
-def read_event_file(path: Path, reading: FileOptions, config: Config) -> list[EventRow]:
+def read_event_file(path: Path, file_options: FileOptions, config: Config) -> list[EventRow]:
     """Of the flags for reading files only --date-order applies, since the others describe the files of readings."""
-    return read_events(path, lambda name: config.for_series(name).calendar.zone, reading.date_order, tell)
+    return read_events(path, lambda name: config.for_series(name).calendar.zone, file_options.date_order, tell)

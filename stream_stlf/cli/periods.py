@@ -16,31 +16,31 @@ from stream_stlf.files.tables.table import Table
 
 
 def read_periods(
-    path: Path, reading: FileOptions, config: Config, driver: str | None, series: str | None
+    path: Path, file_options: FileOptions, config: Config, driver: str | None, series: str | None
 ) -> tuple[str, Periods]:
     """The series' name and its history. How the file was understood is said on standard error."""
-    options, notes = read_options(reading), Notes()
+    options, notes = read_options(file_options), Notes()
     tables = read_tables(path, options, notes)
     coarse = [(table, times) for table in tables if (times := coarse_times(table, options, notes)) is not None]
     if not coarse:
-        return _from_hours(tables, reading, config, driver, series)
+        return _from_hours(tables, file_options, config, driver, series)
     if len(coarse) > 1:
         raise InputError(f"{path} has {len(coarse)} tables of dated rows: choose one with --sheet")
     found = periods_in(*coarse[0], driver, options, notes)
     name = choose_series(found, series)
     for line in notes.lines():
         tell(line)
-    return reading.series_name or name, found[name]
+    return file_options.series_name or name, found[name]
 
 
 def _from_hours(
-    tables: list[Table], reading: FileOptions, config: Config, driver: str | None, series: str | None
+    tables: list[Table], file_options: FileOptions, config: Config, driver: str | None, series: str | None
 ) -> tuple[str, Periods]:
     without = tables if driver is None else [_without(table, driver) for table in tables]
-    loads = {readings.name: readings for readings in read_series(without, reading, config)}
+    loads = {readings.name: readings for readings in read_series(without, file_options, config)}
     name, drivers = choose_series(loads, series), None
     if driver is not None:
-        found = read_series(tables, replace(reading, load_column=[driver], energy=False), config)
+        found = read_series(tables, replace(file_options, load_column=[driver], energy=False), config)
         drivers = next((readings for readings in found if readings.name == name or len(found) == 1), None)
         if drivers is None:
             raise InputError(f"--driver: {driver!r} has no values for the series {name!r}")

@@ -9,7 +9,7 @@ from stream_stlf.cli.options import FileOptions, Files, PlaceOptions
 def command(
     files: Files,
     place: PlaceOptions,
-    reading: FileOptions,
+    file_options: FileOptions,
     start: Annotated[
         str | None,
         typer.Option(
@@ -65,10 +65,10 @@ def command(
     config = load_place(place, preset=preset, workers=workers, dask_scheduler=dask_scheduler, **limits)
     longest = max(map(backtesting.longest_horizon, [config.defaults, *config.series.values()]))
     picked = None if horizons is None else backtesting.parse_horizons(horizons, longest)
-    told = read_event_file(events, reading, config) if events else []
-    series, issued = with_sums(read_series(files, reading, config), config), None
+    told = read_event_file(events, file_options, config) if events else []
+    series, issued = with_sums(read_series(files, file_options, config), config), None
     if weather_forecasts:
         names = [readings.name for readings in series]
-        issued = backtesting.read_forecast_file(weather_forecasts, names, config, reading.date_order)
+        issued = backtesting.read_forecast_file(weather_forecasts, names, config, file_options.date_order)
     jobs = backtesting.plan(series, config, start, weather, told, issued)
     backtesting.run(jobs, config, picked, out, report)

@@ -3,7 +3,7 @@ from stream_stlf.cli.options import FileOptions, Files, PlaceOptions
 from stream_stlf.cli.stderr import tell
 
 
-def command(files: Files, place: PlaceOptions, reading: FileOptions, data_dir: DataDir = None) -> None:
+def command(files: Files, place: PlaceOptions, file_options: FileOptions, data_dir: DataDir = None) -> None:
     """Store files' readings and learn from them. It works beside a running daemon, which then does the learning."""
     from stream_stlf.cli.inputs import load_place, read_series
     from stream_stlf.cli.progress import show_progress
@@ -12,7 +12,7 @@ def command(files: Files, place: PlaceOptions, reading: FileOptions, data_dir: D
     from stream_stlf.service.maintenance.learning import learn
 
     config = load_place(place, data_dir=data_dir)
-    series = read_series(files, reading, config)
+    series = read_series(files, file_options, config)
     with open_folder(config, create=True) as folder:
         with folder.changing():
             plan = folder.ask(PlanImport({one.name: meaning_of(config.for_series(one.name)) for one in series}))

@@ -10,7 +10,7 @@ from stream_stlf.cli.options import File, FileOptions, PlaceOptions
 def command(
     file: File,
     place: PlaceOptions,
-    reading: FileOptions,
+    file_options: FileOptions,
     steps: Annotated[int, typer.Option(metavar="N", help="How many weeks, or for a yearly file years, to forecast.")],
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Write the forecast and its quantiles here.")],
     driver: Annotated[
@@ -31,7 +31,7 @@ def command(
 
     check_outputs([out, plot], [file])
     config = load_place(place)
-    name, history = read_periods(file, reading, config, driver, series)
+    name, history = read_periods(file, file_options, config, driver, series)
     outlook = make_outlook(history, steps, config.for_series(name).calendar)
     with out.open("w", encoding="utf-8", newline="") as stream:
         output.write_csv(stream, outlook)

@@ -10,7 +10,7 @@ from stream_stlf.errors import InputError
 def command(
     files: Files,
     place: PlaceOptions,
-    reading: FileOptions,
+    file_options: FileOptions,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="mqtt://, mqtts://, ws:// or wss://.")] = None,
     rate: Annotated[
         float | None,
@@ -32,7 +32,7 @@ def command(
     config = load_place(place, broker=broker)
     if config.mqtt.broker is None:
         raise InputError(f"--broker is missing; the embedded one is mqtt://{config.mqtt.embedded_address}")
-    series = read_series(files, reading, config)
+    series = read_series(files, file_options, config)
     total = sum(map(count_readings, series))
     most_readings = MOST_ITEMS if rate is None else min(math.ceil(rate / 20), MOST_ITEMS)
 

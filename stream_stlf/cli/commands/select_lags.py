@@ -11,7 +11,7 @@ from stream_stlf.errors import InputError
 def command(
     file: File,
     place: PlaceOptions,
-    reading: FileOptions,
+    file_options: FileOptions,
     method: Annotated[
         Literal["cccm", "dcccm"], typer.Option(help="Try the lags from the nearest on, or by falling correlation.")
     ] = "cccm",
@@ -36,7 +36,7 @@ def command(
     if not -1 <= threshold <= 1:
         raise InputError(f"--threshold is a correlation, from -1 to 1, not {threshold:g}")
     config = load_place(place)
-    found = {readings.name: readings for readings in read_series([file], reading, config)}
+    found = {readings.name: readings for readings in read_series([file], file_options, config)}
     name = choose_series(found, series)
     settings = config.for_series(name).forecast
     try:
