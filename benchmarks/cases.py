@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stream_stlf.forecasting.bulk import learn_history
+from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import HORIZONS, WEATHER, HourlySeries
+from stream_stlf.studies.backtest.replay import BacktestJob
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,14 @@ class Case:
         rows = self.series.weather[row : row + HORIZONS + 1]
         known[: len(rows)] = rows
         return None if np.isnan(known).all() else known
+
+    def learned_before(self, row: int) -> Forecaster:
+        """A forecaster that has learned the earlier rows in bulk."""
+        past, known = self.series.between(self.series.start, self.series.start + row), self.weather_known(row - 1)
+        return learn_history(self.settings, self.name, past, weather_ahead=None if known is None else known[1:])
+
+    def backtest_job(self) -> BacktestJob:
+        return BacktestJob(self.name, self.settings, self.series, self.series.start + self.first_scored)
 
 
 def case_names(folder: Path) -> list[str]:

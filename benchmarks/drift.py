@@ -17,7 +17,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import Case, case_parser, read_case
-from stream_stlf.forecasting.bulk import learn_history
 from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.values import WEEK
 
@@ -58,12 +57,10 @@ class Start:
 
 def replay(case: Case, trials: int) -> tuple[Run, list[Start]]:
     """The untouched run, and copies of its forecaster along the way."""
-    series, first, chance = case.series, case.first_scored, np.random.default_rng(zlib.crc32(case.name.encode()))
+    series, first, rng = case.series, case.first_scored, np.random.default_rng(zlib.crc32(case.name.encode()))
     parts = np.array_split(np.arange(first + 4 * WEEK, len(series) - WEEK), trials)
-    due = [int(chance.choice(part)) for part in parts]
-    ahead = case.weather_known(first - 1)
-    past = series.between(series.start, series.start + first)
-    forecaster = learn_history(case.settings, case.name, past, weather_ahead=None if ahead is None else ahead[1:])
+    due = [int(rng.choice(part)) for part in parts]
+    forecaster = case.learned_before(first)
     run, starts = Run(), []
     for row in range(first, len(series)):
         forecaster.refit_now()

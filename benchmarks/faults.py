@@ -15,7 +15,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import Case, case_names, case_parser, read_case
-from stream_stlf.forecasting.bulk import learn_history
 from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.values import WEEK
 
@@ -28,9 +27,8 @@ SPAN = LEAD_IN + 72 + WEEK
 class Fault:
     name: str
     hours: int  # the scored week starts this long after the fault does
-    spoil: Callable[[np.ndarray], np.ndarray | float] | None = (
-        None  # those hours' readings, from them and the one before
-    )
+    # Those hours' readings, from them and the one before.
+    spoil: Callable[[np.ndarray], np.ndarray | float] | None = None
     step: float = 1.0
 
 
@@ -64,9 +62,7 @@ def errors(case: Case, learned: Forecaster, first: int, fault: Fault) -> np.ndar
 
 def trial(case: Case, first: int) -> np.ndarray:
     """Summed errors (faults, disturbed and undisturbed, horizons) over the hours that both runs forecast."""
-    past = case.series.between(case.series.start, case.series.start + first)
-    ahead = case.weather_known(first - 1)
-    learned = learn_history(case.settings, case.name, past, weather_ahead=None if ahead is None else ahead[1:])
+    learned = case.learned_before(first)
     undisturbed, sums = errors(case, learned, first, Fault("none", 72)), []
     for fault in FAULTS:
         both = np.array([errors(case, learned, first, fault), undisturbed])[..., LEAD_IN + fault.hours :][..., :WEEK]
@@ -76,9 +72,9 @@ def trial(case: Case, first: int) -> np.ndarray:
 
 def first_rows(case: Case, count: int) -> list[int]:
     """One in each of `count` equal parts of the scored hours, where the series has no gap of its own."""
-    load, chance = case.series.load, np.random.default_rng(zlib.crc32(case.name.encode()))
+    load, rng = case.series.load, np.random.default_rng(zlib.crc32(case.name.encode()))
     whole = [row for row in range(case.first_scored, len(load) - SPAN) if np.isfinite(load[row - 1 : row + SPAN]).all()]
-    return [int(chance.choice(part)) for part in np.array_split(whole, count)]
+    return [int(rng.choice(part)) for part in np.array_split(whole, count)]
 
 
 def show(name: str, ratios: np.ndarray) -> None:

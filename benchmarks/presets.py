@@ -18,7 +18,7 @@ from stream_stlf.forecasting.presets import PRESETS
 from stream_stlf.forecasting.values import WEEK
 from stream_stlf.studies.backtest.replay import BacktestJob, run_backtest
 from stream_stlf.studies.backtest.result import Backtest
-from stream_stlf.studies.backtest.scores import percent_error
+from stream_stlf.studies.backtest.scores import BLEND, percent_error
 from stream_stlf.studies.text import number, table
 
 MEASURES = ("1 h", "24 h", "day ahead")  # the last: horizons 1 to 24 of the forecasts made at local midnight
@@ -44,7 +44,7 @@ def run(folder: Path, preset: str, names: list[str], weeks: int) -> None:
             errors = measured(backtest, 100 * np.abs(actual - backtest.load) / np.nanmean(np.abs(actual)))
             name += " *"
         else:
-            forecasts = {"BCP": backtest.load} | dict(
+            forecasts = {BLEND: backtest.load} | dict(
                 zip(backtest.names, backtest.predictions.swapaxes(0, 1), strict=True)
             )
             for predictor, forecast in forecasts.items():
@@ -52,10 +52,10 @@ def run(folder: Path, preset: str, names: list[str], weeks: int) -> None:
                     percentages.setdefault(predictor, []).append(
                         measured(backtest, np.abs(percent_error(actual, forecast)))
                     )
-            errors = percentages["BCP"][-1]
+            errors = percentages[BLEND][-1]
         rows.append([name, *map(number, errors), *(number(value, 1) for value in coverages[-1])])
     for predictor, errors in percentages.items():
-        covered = np.mean(coverages, axis=0) if predictor == "BCP" else [np.nan, np.nan]
+        covered = np.mean(coverages, axis=0) if predictor == BLEND else [np.nan, np.nan]
         means = [*map(number, np.mean(errors, axis=0)), *(number(value, 1) for value in covered)]
         rows.append([f"mean of {len(errors)}, {predictor}", *means])
     print(*table([preset, *MEASURES, "95% at 1 h", "95% at 24 h"], rows, left=[preset]), sep="\n")

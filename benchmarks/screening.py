@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import case_names, case_parser, read_case
-from stream_stlf.studies.backtest.replay import BacktestJob, run_backtest
+from stream_stlf.studies.backtest.replay import run_backtest
 
 
 def compare(data: Path, name: str, predictors: tuple[str, ...] | None) -> tuple[np.ndarray, Counter[str]]:
@@ -20,7 +20,7 @@ def compare(data: Path, name: str, predictors: tuple[str, ...] | None) -> tuple[
     errors = {}
     for screening in (False, True):
         case = read_case(data, name, predictors=predictors, screening=screening)
-        backtest = run_backtest(BacktestJob(name, case.settings, case.series, case.series.start + case.first_scored))
+        backtest = run_backtest(case.backtest_job())
         errors[screening] = np.abs(backtest.actual - backtest.load).mean(axis=0, where=backtest.scored)[[0, 23]]
     found = [finding.kind for finding in backtest.findings if finding.hour >= backtest.first_hour]
     return errors[True] / errors[False], Counter(kind for kind in found if kind != "gap")

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cases import Case, case_parser, read_case
 from stream_stlf.forecasting.blending.members import MEMBERS
 from stream_stlf.forecasting.values import HORIZONS, LOWER_90, UPPER_90
-from stream_stlf.studies.backtest.replay import BacktestJob, run_backtest
+from stream_stlf.studies.backtest.replay import run_backtest
 from stream_stlf.studies.backtest.sums import MemberForecasts, SumReadings
 
 AUSGRID = "balgowlah,north_sydney,milperra,engadine,city_north,kingsford"
@@ -25,15 +25,11 @@ SHOWN_HORIZONS = [1, 2, 6, 12, 24, 48]
 QUARTER_HOUR = 900
 
 
-def job_for(case: Case) -> BacktestJob:
-    return BacktestJob(case.name, case.settings, case.series, case.series.start + case.first_scored)
-
-
 def forecasts_of(case: Case, keep: Path | None) -> tuple[np.ndarray, np.ndarray]:
     """Its origins and loads, after warming up."""
     if keep and (file := keep / f"{case.name}.npz").exists():
         return np.load(file)["origins"], np.load(file)["load"]
-    run = run_backtest(job_for(case))
+    run = run_backtest(case.backtest_job())
     origins, load = run.origins[~run.warming_up], run.load[~run.warming_up]
     if keep:
         np.savez(file, origins=origins, load=load)
@@ -51,7 +47,9 @@ def main() -> None:
     with threadpool_limits(1):
         for case in cases:
             added.add(case.name, *forecasts_of(case, options.keep))
-        run = run_backtest(replace(job_for(cases[0]), name="sum", series=readings.hourly(calendar), members=added))
+        run = run_backtest(
+            replace(cases[0].backtest_job(), name="sum", series=readings.hourly(calendar), members=added)
+        )
 
     estimated = np.append(readings.total.estimated.any(axis=1), np.ones(HORIZONS, bool))
     rows = run.origins - added.start

@@ -1,4 +1,4 @@
-"""The command line with the last check turned off, to show that the forecasts hold without that net.
+"""The command line with the last check turned off, to show that the forecasts hold without it.
 
     python -m benchmarks.unchecked backtest export.csv --out forecasts.csv
 

@@ -12,6 +12,7 @@ import pytest
 
 from stream_stlf.demo.runner import usual_or_any
 from tests.support.brokers import Probe, is_listening, wait_until
+from tests.support.daemons import has_ended
 from tests.support.view import Scrape, fetch
 
 SUBSTATIONS = ("residential", "industrial", "services")
@@ -40,13 +41,6 @@ def addresses(process):
     found = re.search(r"Console: (http://\S+)/\nBroker: +(mqtt://[\d.:]+)", banner)
     assert found, banner + process.stderr.read()
     return found.groups()
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_all_three_are_forecast_each_mishap_shows_and_sigterm_leaves_nothing_behind(tmp_path):
@@ -82,7 +76,7 @@ def test_all_three_are_forecast_each_mishap_shows_and_sigterm_leaves_nothing_beh
     assert "Mean absolute percentage error" in out
     assert "\x1b" not in out
     assert err == "Learning 8 weeks of history...\n"
-    wait_until(lambda: all(map(is_gone, children)))
+    wait_until(lambda: all(map(has_ended, children)))
     assert not list(tmp_path.iterdir())
 
 

@@ -9,6 +9,8 @@ import urllib.error
 import urllib.request
 from datetime import datetime
 
+import psutil
+
 from stream_stlf.config import build_config
 from stream_stlf.service.daemon import Daemon
 from tests.support.brokers import free_port, wait_until
@@ -150,3 +152,10 @@ class DaemonProcess:
     def kill(self):
         self.process.kill()
         self.process.wait(60)
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -9,6 +9,7 @@ from stream_stlf.config import MqttSettings
 from stream_stlf.errors import InputError
 from stream_stlf.service.mqtt import EmbeddedBroker, MqttLink, embedded
 from tests.support.brokers import Probe, free_port, is_listening, wait_until
+from tests.support.daemons import has_ended
 
 OWNER = """
 import sys
@@ -17,13 +18,6 @@ EmbeddedBroker(sys.argv[1], sys.argv[2]).start()
 print("up", flush=True)
 sys.stdin.read()
 """
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def server_in(folder):
