@@ -4,6 +4,9 @@
 
 Each fault is put into a real series at seeded random hours of its scored part. All runs from one hour start from
 copies of one forecaster, and refit as usual. The errors are against the real load, scaled where there was a step.
+
+The week's first hours were forecast while the fault lasted. A forecaster follows a changed unit or an outage, and
+cannot know when it will end, so those few hours dominate such a column: for a day in kW, the ratio is in the hundreds.
 """
 
 import copy
