@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.service.monitoring.view import SeriesSnapshot
 from stream_stlf.service.recording.recorder import LIVE_SECONDS
@@ -14,6 +15,7 @@ Concern = Literal[
 CONCERNS: tuple[Concern, ...] = get_args(Concern)  # most pressing first
 
 _RISK_WORTH_SHOWING = 0.2  # below the alerts' thresholds: a glance costs less than a page
+_ONLY_BAD_SECONDS = 2 * HOUR  # about as long as a silent hourly meter takes to go stale
 
 
 class Risk(NamedTuple):
@@ -47,12 +49,14 @@ def _risk(limit: float, probabilities: np.ndarray, origin: int) -> Risk:
 
 
 def limit_passed(series: SeriesSnapshot, now: float) -> Concern | None:
-    """By the newest reading, until the series is stale."""
+    """By the newest good reading, until the series is stale or has long sent only bad ones, which keep it from that."""
     latest, upper, lower = series.latest, series.settings.upper_limit, series.settings.lower_limit
     if latest is None:
         return None
     is_above, is_below = upper is not None and latest.load > upper, lower is not None and latest.load < lower
     if not (is_above or is_below) or _has_been_silent_since(series, latest.time, now):
+        return None
+    if min(series.last_reading, now) - latest.time >= _ONLY_BAD_SECONDS:
         return None
     return "above_limit_now" if is_above else "below_limit_now"
 
@@ -90,5 +94,5 @@ def urgency(series: SeriesSnapshot, risks: dict[Concern, Risk], first: Concern) 
     elif first == "drifting" and series.accuracy is not None:
         severity = series.accuracy.drift_score
     elif first == "stale":
-        severity = series.last_reading  # a meter that has just died is news; one dead for a month is not
+        severity = series.last_reading  # a meter that has just stopped comes before one that stopped a month ago
     return CONCERNS.index(first), -severity

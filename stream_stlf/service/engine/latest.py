@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from stream_stlf.config import Config
-from stream_stlf.forecasting.hourly.metering import DEFAULT_HOLD, JITTER
+from stream_stlf.forecasting.hourly.metering import DEFAULT_HOLD, HOUR, JITTER
 from stream_stlf.service.engine.loop import Engine
 from stream_stlf.service.monitoring.view import Latest, SeriesSnapshot
 from stream_stlf.service.recording.hours import metering_of
@@ -87,5 +87,7 @@ def _with_members_latest(
         return series
     times, stand_until, loads = zip(*terms, strict=True)
     if max(times) > min(stand_until):
+        return series
+    if series.latest is not None and series.latest.time >= max(times) + HOUR:  # their readings are being held
         return series
     return replace(series, latest=Latest(max(times), sum(loads)))

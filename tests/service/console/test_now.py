@@ -62,6 +62,7 @@ def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     series = {"meter": {"counter": True}, "new meter": {"counter": True}, "a": {}, "b": {}}
     series |= {"total": {"sum": ["a"], "minus": ["b"]}, "stepped": {"step": "15m"}}
+    series |= {"held": {"hold": "6h"}, "held total": {"sum": ["held"]}}
     with (
         Mosquitto(folder) as broker,
         ReadyDaemon(folder, broker.url, Clock(6.5), defaults=LIMITED, series=series) as daemon,
@@ -108,6 +109,27 @@ def test_late_corrected_and_bad_readings(site):
     assert now_of(daemon, "north")[1] == 51.0
     send(probe, "never good", {6: 70.0}, quality="bad")
     assert now_of(daemon, "never good") is None
+
+
+def test_the_concern_ends_when_only_bad_readings_have_come_for_two_hours(site):
+    daemon, probe = site
+    send(probe, "broken", {2: 40.0, 3: 90.0})
+    send(probe, "broken", {4: 90.0}, quality="bad")
+    assert now_of(daemon, "broken") == (at(3), 90.0, "above_limit_now")
+    send(probe, "broken", {5: 90.0, 6: 90.0}, quality="bad")
+    assert forecast_from(probe, 6, "broken")["status"] != "stale"
+    assert now_of(daemon, "broken") == (at(3), 90.0)
+    assert metric(daemon, "stlf_above_limit_now", series="broken") == 0
+    send(probe, "broken", {6.5: 80.0})
+    assert now_of(daemon, "broken") == (at(6.5), 80.0, "above_limit_now")
+
+
+def test_a_sum_stays_beyond_its_limit_for_as_long_as_its_member_is_held(site):
+    daemon, probe = site
+    send(probe, "held", {1: 40.0, 2: 90.0})
+    forecast_from(probe, 5, "held total")
+    assert now_of(daemon, "held") == (at(2), 90.0, "above_limit_now")
+    assert now_of(daemon, "held total")[1:] == (90.0, "above_limit_now")
 
 
 def test_a_stamp_from_the_future_gives_way_to_the_readings_that_follow_it(site):
