@@ -77,21 +77,24 @@ class Forecaster:
     ) -> Forecast:
         """Close `hour` and forecast from it.
 
-        `weather` is (49, 4): this hour and the next 48, as known now. `quarters` are the means of the hour's quarters.
-        `held` says that its readings stood until the next, so that a repeated load is no fault. `forecast` is the
-        weather as issued for the same 49 hours. It is corrected by its past errors, and stands before `weather[1:]`.
-        With a longer `horizon_hours`, both may reach that far.
-        `steps` are the loads of the hour's steps, for a series with a `step`. `members`, for a sum, is its members'
-        forecasts from this hour added up: (48,).
+        load      the hour's mean
+        weather   (49, 4): this hour and the next 48, as known now
+        partial   whether some of the hour's readings were missing or bad
+        quarters  (4,) the means of its quarters
+        held      whether its readings stood until the next, so that a repeated load is no fault
+        forecast  the weather as issued for the same hours. Corrected by its past errors, it stands before `weather[1:]`
+        steps     the loads of the hour's steps, for a series with a `step`
+        members   (48,) for a sum: its members' forecasts from this hour, added up
+
+        With a longer `horizon_hours`, `weather` and `forecast` may reach that far.
         """
         memory, history, settings, previous = self.memory, self.memory.history, self.settings, self.origin
-        calendar = settings.calendar
         if previous is not None and hour <= previous:
             raise ValueError(f"hour {hour} is not after the origin {previous}: revise it instead")
-        if memory.next_models is not None:
-            memory.models, memory.next_models = memory.next_models, None
+        memory.take_up_delivered_models()
 
-        # Take the hour in. It may show that earlier ones were not to be trusted.
+        # 1. Take the hour in. It may show that earlier ones were not to be trusted.
+        calendar = settings.calendar
         if wrong := memory.cleaner.accept(history, calendar, hour, load, partial, settings.screening, held):
             memory.repair(wrong)
         history.record_ending(hour, quarters)
@@ -99,18 +102,23 @@ class Forecaster:
         if previous is None or hour // 24 > previous // 24:
             memory.settle(calendar)
 
-        # Learn from what had been forecast for it, and forecast the next ones.
+        # 2. Learn from what had been forecast for it.
         if previous is not None:
             memory.score(previous, calendar.clock_hour(hour) % 24)
+
+        # 3. Forecast the next hours, and keep that to learn from, unless the last check has had to replace it.
         modelled, blend, extended = self._model(memory, self._window(history, memory.weather_ahead), members)
         memory.latest = issue(modelled, memory, settings)
         if "implausible" not in memory.latest.reasons:
             memory.keep_for_scoring(blend, extended)
-        elif memory.count_replaced():
-            self._rebuild()
+        else:
+            memory.count_replaced()
+            if memory.needs_rebuild():
+                self._rebuild()
         if memory.steps:
             memory.steps.close_hour(steps, memory.latest, history, self.events, settings)
 
+        # 4. Ask for a refit if one is due. The caller runs it, and delivers the result.
         if self.pending_refit is None and memory.schedule.is_due(history, self._recipe, self.name):
             self.start_refit()
         return memory.latest
@@ -125,7 +133,7 @@ class Forecaster:
         `weather` is as for `observe`, and by default what that had. The result becomes the latest forecast, but the
         first one is what is scored, so later numbers are not changed by it.
         """
-        self._latest()
+        self._latest()  # refuses if there is none
         scratch = reviewed(self.memory, self.settings)
         ahead = scratch.weather_ahead if weather is None else plausible_weather(weather[1 : 1 + HORIZONS])
         if scratch.week and weather is not None:
@@ -139,7 +147,7 @@ class Forecaster:
         self, hour: int, weather: np.ndarray | None = None, forecast: WeatherForecast | None = None
     ) -> Forecast:
         """A forecast from a later hour that has had no reading. It changes nothing."""
-        self._latest()
+        self._latest()  # refuses if there is none
         scratch = reviewed(self.memory, self.settings)
         history = scratch.history
         latest, blend, _ = self._model(scratch, self._window(history, scratch.weather_ahead))
@@ -194,12 +202,7 @@ class Forecaster:
 
     def inherit(self, scorecard: Scorecard | None, drift: Drift | None) -> None:
         """Go on with the accuracy and the drift state of the forecaster that this one replaces, where given."""
-        memory = self.memory
-        if scorecard is not None:
-            scorecard.scale = memory.blender.scorecard.scale  # its sums are in the latest readings' unit
-        memory.blender.scorecard, memory.drift = scorecard or memory.blender.scorecard, drift or memory.drift
-        memory.snapshots.kept.clear()
-        memory.take_snapshot()
+        self.memory.inherit(scorecard, drift)
 
     def take_findings(self) -> list[Finding]:
         """What has been detected since the last call."""
@@ -335,10 +338,7 @@ class Forecaster:
 
     def _rebuild(self) -> None:
         """Learn the series anew from its readings. The refit that is under way, if any, is dropped."""
-        memory = self.memory
-        memory.cleaner.review_later(memory.history.start)
-        memory.cleaner.review(memory.history, self.calendar, self.settings.screening)
-        memory.start_over()
+        self.memory.rebuild(self.calendar, self.settings.screening)
         self._open_refit(None)
 
     def _request_refit(self) -> None:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from stream_stlf.forecasting.blending.blender import Blend, Blender
+from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.calendar import Calendar
 from stream_stlf.forecasting.cleaning import Cleaner, WrongHours
 from stream_stlf.forecasting.drift import Drift
@@ -71,6 +72,10 @@ class Memory:
         parts = {name: copy.deepcopy(getattr(self, name)) for name in changing}
         return replace(self, snapshots=Snapshots(list(self.snapshots.kept)), **parts)
 
+    def take_up_delivered_models(self) -> None:
+        if self.next_models is not None:
+            self.models, self.next_models = self.next_models, None
+
     def take_weather(self, weather: np.ndarray | None, forecast: WeatherForecast | None) -> None:
         """What came with the latest hour, as `Forecaster.observe` takes it."""
         taken = self.weather_intake.take(self.history, weather, forecast)
@@ -101,16 +106,24 @@ class Memory:
             if self.week and extended:
                 self.week.keep(history, extended)
 
-    def count_replaced(self) -> bool:
-        """The last check has replaced the latest hour's forecast. True if that has lasted, and calls for a rebuild."""
-        hour, self.next_load = self.history.stop - 1, None
+    def count_replaced(self) -> None:
+        """The last check has replaced the latest hour's forecast."""
+        self.next_load = None
         self.replaced_forecasts += 1
         self.replaced_in_a_row += 1
+
+    def needs_rebuild(self) -> bool:
+        """Whether the last check has gone on replacing forecasts."""
+        hour = self.history.stop - 1
         too_soon = self.last_rebuild is not None and hour - self.last_rebuild < _HOURS_BETWEEN_REBUILDS
-        if self.replaced_in_a_row < _REPLACED_BEFORE_REBUILD or too_soon:
-            return False
-        self.last_rebuild = hour
-        return True
+        return self.replaced_in_a_row >= _REPLACED_BEFORE_REBUILD and not too_soon
+
+    def rebuild(self, calendar: Calendar, screening: bool) -> None:
+        """Check every reading again, and learn all else anew."""
+        self.last_rebuild = self.history.stop - 1
+        self.cleaner.review_later(self.history.start)
+        self.cleaner.review(self.history, calendar, screening)
+        self.start_over()
 
     def score(self, previous: int, hour_of_day: int) -> None:
         """Learn from what was forecast for the latest hour. `previous` is the hour that closed before it."""
@@ -200,6 +213,14 @@ class Memory:
             self.week = WeekLayer(self.week.weather)
         if self.steps:
             self.steps = self.steps.started_over()
+
+    def inherit(self, scorecard: Scorecard | None, drift: Drift | None) -> None:
+        """Take these in place of its own, also in the snapshots that a repair would go back to."""
+        if scorecard is not None:
+            scorecard.scale = self.blender.scorecard.scale  # its sums are in the latest readings' unit
+        self.blender.scorecard, self.drift = scorecard or self.blender.scorecard, drift or self.drift
+        self.snapshots.kept.clear()
+        self.take_snapshot()
 
     def reach(self, horizon_hours: int) -> None:
         """Keep what forecasts of this length need, and no more."""
