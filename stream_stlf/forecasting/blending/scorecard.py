@@ -38,11 +38,7 @@ class Scorecard:
 
     def scores(self, horizons: int = HORIZONS) -> np.ndarray:
         """MAE, bias, coverage and skill, by horizon. NaN before the first score, and skill where naive never errs."""
-        sums = self._through(horizons)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            means = sums[1:] / sums[0]
-            means[3] = np.where(means[3] > 0, 1 - means[0] / means[3], np.nan)
-        return means
+        return _scores(self.sums, horizons)
 
     def forget_after(self, horizon: int) -> None:
         self.sums = self._through(horizon)
@@ -72,3 +68,19 @@ def _add_hour(
             sums[_COVERED, step] += lower[at] <= actual <= upper[at]
             sums[_NAIVE_ERRORS, step] += abs(actual - naive[at])
     return any_scored
+
+
+@compiled
+def _scores(sums: Doubles2D, horizons: int) -> np.ndarray:
+    scores = np.empty((4, horizons))
+    for step in range(horizons):
+        mae = bias = coverage = skill = np.nan
+        if step < sums.shape[1] and sums[_HOURS, step] > 0:
+            hours = sums[_HOURS, step]
+            mae = sums[_ABSOLUTE_ERRORS, step] / hours
+            bias = sums[_ERRORS, step] / hours
+            coverage = sums[_COVERED, step] / hours
+            if sums[_NAIVE_ERRORS, step] > 0:
+                skill = 1 - mae / (sums[_NAIVE_ERRORS, step] / hours)
+        scores[0, step], scores[1, step], scores[2, step], scores[3, step] = mae, bias, coverage, skill
+    return scores
