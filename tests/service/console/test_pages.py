@@ -152,7 +152,7 @@ def test_the_command_that_an_empty_fleet_shows_brings_its_first_series(page, tmp
         subprocess.run([program(command, "mosquitto-clients"), *arguments], check=True)
 
         page.get_by_role("link", name="north").click()
-        expect(page.locator("#figures")).to_contain_text("This hour12.40")
+        expect(page.locator("#figures")).to_contain_text("this hour12.40")
         assert traces(page.locator("#load-chart"))["Actual"]["y"][-1] == pytest.approx(12.4)
 
 

@@ -1,4 +1,4 @@
-"""The card that explains a forecast, from a real daemon. The load is simulated."""
+"""The card that explains a forecast. The load is simulated."""
 
 import json
 
@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from stream_stlf.simulation import simulate
 from tests.support.browser import refresh, traces
 from tests.support.daemons import START, Clock, ReadyDaemon, at, forecast_from, http_get
+from tests.support.view import StandInDaemon, serving, snapshot
 
 HOURS = 5 * 168
 
@@ -28,7 +29,7 @@ def test_the_parts_add_up_and_a_what_if_is_marked_lasts_and_changes_nothing(page
         page.goto(f"{daemon.http.url}/series?name=north")
         chart, peak = page.locator("#why-chart"), max(forecast["load"])
 
-        expect(page.locator("#why-sentence")).to_contain_text(f"The peak is {peak:.2f} <b>MW, on")
+        expect(page.locator("#why-sentence")).to_contain_text(f"In the next 48 hours the peak is {peak:.2f} <b>MW, on")
         expect(page.locator("#hypothesis")).to_be_hidden()
         parts = figures(page, 1)
         assert {"Usual load", "Recent departure", "Calendar", "Temperature", "Adjustment"} < parts.keys()
@@ -60,3 +61,24 @@ def test_the_parts_add_up_and_a_what_if_is_marked_lasts_and_changes_nothing(page
         page.get_by_role("button", name="Reset").click()
         expect(page.locator("#hypothesis")).to_be_hidden()
         assert "Hypothetical: 3 °C warmer" not in traces(chart)
+
+
+def test_generation_is_called_an_estimate_and_an_explanation_that_fails_is_not_left_standing(page):
+    daemon = StandInDaemon([snapshot()])
+    with serving(daemon) as server:
+        page.goto(f"{server.url}/series?name=north&temperature_change=-2")
+        expect(page.locator("#hypothesis")).to_contain_text("2 °C colder, the peak would be 12.60 MW")
+        expect(page.locator("#generation")).to_contain_text("This is an estimate")
+        assert list(traces(page.locator("#generation-chart"))) == ["Solar, estimated"]
+
+        def too_busy(*_):
+            raise TimeoutError
+
+        daemon.explain = too_busy
+        page.locator("#change").press("ArrowLeft")
+        expect(page.locator("#why-problem")).to_contain_text("too busy")
+        expect(page.locator("#hypothesis")).to_be_hidden()
+
+        del daemon.explain
+        refresh(page)
+        expect(page.locator("#hypothesis")).to_contain_text("3 °C colder, the peak would be 12.40 MW")

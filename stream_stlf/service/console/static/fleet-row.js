@@ -1,7 +1,7 @@
 // One series in the fleet's table.
 
 import { badge, element, seriesLink } from "./dom.js";
-import { alarmOf, limitInWords, limitPassed, peakTone, percentOfLimit } from "./limits.js";
+import { alarmOf, limitInWords, limitPassed, peakTone, percentOfLimit, readingTone } from "./limits.js";
 import { CONCERNS, HOUR, UNKNOWN, ago, amount, chance, clockOf, isOver } from "./words.js";
 
 export function row(series, now) {
@@ -16,7 +16,7 @@ export function row(series, now) {
     { class: tone === "quiet" ? null : tone },
     element("td", {}, seriesLink(series.series)),
     element("td", {}, ...state(series, clock, now)),
-    figure("Newest reading", newest, alarmOf(series) ? "danger" : ""),
+    figure("Newest reading", newest, readingTone(series)),
     figure("Forecast", firstHour),
     element("td", {}, load.length ? sparkline(series) : null),
     peakCell(series, clock, scale),

@@ -86,7 +86,7 @@ function tiles({ total, counts }) {
   const tile = (value, label, number, tone) =>
     element(
       "button",
-      { class: `tile ${number ? tone : "quiet"}`, value, "aria-pressed": chosen.concern === value },
+      { class: `tile ${number ? tone : "quiet none"}`, value, "aria-pressed": chosen.concern === value },
       label,
       element("strong", {}, count(number)),
     );

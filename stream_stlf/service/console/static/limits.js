@@ -16,6 +16,11 @@ export const alarmOf = ({ concerns }) => concerns.find((concern) => concern.ends
 /** Rounded so that only a load that has reached its limit reads 100%. */
 export const percentOfLimit = (percent) => `${Math.min(Math.round(percent), percent < 100 ? 99 : Infinity)}%`;
 
+export function readingTone(series) {
+  if (alarmOf(series)) return "danger";
+  return series.concerns.includes("stale") ? "warning" : "";
+}
+
 export function peakTone(series) {
   if (limitPassed(series.peak.load, series)) return "danger";
   return series.peak.percent >= NEAR_PERCENT ? "warning" : "";

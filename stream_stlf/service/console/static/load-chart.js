@@ -3,10 +3,11 @@
 import { alarmOf } from "./limits.js";
 import { addMarks } from "./load-marks.js";
 import { blank, colour, endsAxis, font, penFor, plot, rem, stack, stroke, timeLayout, zoomOf } from "./plot.js";
-import { HOUR, WEATHER, amount, chance } from "./words.js";
+import { HOUR, NEGLIGIBLE_CHANCE, WEATHER, amount, chance } from "./words.js";
 
 export const LOAD_CHART = "load-chart";
 const MAIN_HEIGHT = 18;
+const LEAST_PAST = 6 * HOUR; // of a new series, which has none to show
 const DISTANT_LIMIT = 4; // times the load. A limit further off would flatten the curve.
 
 /** `view` has the `forecast` to draw, which may be null, its `step`, and the load `read` before it. */
@@ -16,7 +17,7 @@ export function drawLoad(series, view, pastHours, clock, scale) {
   const origin = Date.parse(forecast?.origin ?? view.read.time.at(-1) ?? latest?.time);
   if (Number.isNaN(origin)) return blank(LOAD_CHART, "No good reading has come yet.");
   const firstRead = view.read.time.find((_, at) => view.read.load[at] != null) ?? series.readings.time[0] ?? origin;
-  const start = Math.max(origin + step - pastHours * HOUR, Math.min(new Date(firstRead), origin) - HOUR);
+  const start = Math.max(origin + step - pastHours * HOUR, Math.min(new Date(firstRead), origin - LEAST_PAST));
   const end = Math.max(new Date(forecast?.time.at(-1) ?? origin), Date.parse(series.last_reading) + HOUR);
 
   const pen = penFor(clock, scale);
@@ -71,6 +72,9 @@ function newestReading(series, pen) {
   });
 }
 
+// Plotly gives every bar a pixel, which would show a chance of next to nothing as a red line.
+const isWorthABar = (probability) => Number(probability >= NEGLIGIBLE_CHANCE);
+
 /** Each step's chance of passing a limit. That of the lower limit hangs down where there are both. */
 function riskStrip(forecast, step, clock) {
   const sides = ["above", "below"].filter((side) => forecast?.[`${side}_limit`]);
@@ -79,7 +83,7 @@ function riskStrip(forecast, step, clock) {
   const traces = sides.map((side, index) => ({
     type: "bar", name: `Chance ${side} limit`, x: forecast.time.map(clock.wall), width: 0.8 * step,
     y: forecast[`${side}_limit`].map((probability) => (index ? -probability : probability)),
-    marker: { color: colour("danger"), line: { width: 0 } },
+    marker: { color: colour("danger"), line: { width: 0 }, opacity: forecast[`${side}_limit`].map(isWorthABar) },
     customdata: forecast[`${side}_limit`].map(chance), hovertemplate: "%{customdata}",
   }));
   const title = both ? "Chance above ↑ or below ↓ limit" : traces[0].name;

@@ -1,7 +1,7 @@
 // What is marked on the main chart: now, and in words the outages, regimes and doubtful hours.
 
 import { byId } from "./dom.js";
-import { faded, font, plain, rem, rule, stroke } from "./plot.js";
+import { addUpright, faded, font, plain, rem, rule, stroke } from "./plot.js";
 
 const FAULTS = { gap: "No readings", partial: "Readings missing", spike: "Spike", zero: "False zero", stuck: "Stuck" };
 const MOMENTS = ["switching", "level", "unit"]; // drawn as a line at their start, since the load goes on
@@ -20,7 +20,7 @@ export function addMarks(layout, series, range, step, clock) {
 
   const now = clock.wall(series.daemon.now);
   if (place(now) >= 0 && place(now) <= 1) {
-    layout.shapes.push({ ...rule(now, stroke("text", 1)), name: "now" });
+    addUpright(layout, rule(now, stroke("text", 1)));
     label(`Now ${clock.bare(series.daemon.now)}`, place(now), "text");
   }
 
@@ -31,8 +31,8 @@ export function addMarks(layout, series, range, step, clock) {
     const x0 = edge(span.time);
     const x1 = isMoment ? x0 : span.until ? edge(span.until) : range[1];
     if (place(x1) < 0 || place(x0) > 1) continue;
-    const shaded = { ...rule(x0, { width: 0 }), type: "rect", x1, fillcolor: faded("warning", 0.12), layer: "below" };
-    layout.shapes.push(isMoment ? rule(x0, stroke("warning", 1.2, "dot")) : shaded);
+    const shaded = { type: "rect", x0, x1, line: { width: 0 }, fillcolor: faded("warning", 0.12), layer: "below" };
+    addUpright(layout, isMoment ? rule(x0, stroke("warning", 1.2, "dot")) : shaded);
     label(span.label, Math.max(place(x0), 0), "warning");
   }
 }

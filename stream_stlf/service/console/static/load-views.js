@@ -1,8 +1,6 @@
 // The ways to look ahead that a series has: by its steps, for its week, or for 48 hours.
 
-import { HOUR, MINUTE } from "./words.js";
-
-export const NEAR_HOURS = 48;
+import { HOUR, MINUTE, NEAR_HOURS, lengthInWords } from "./words.js";
 
 /** By name, with the one to show by default first. `pastHours` is how much of the past suits each. */
 export function viewsOf({ forecast, subhourly, recent, readings }) {
@@ -14,10 +12,8 @@ export function viewsOf({ forecast, subhourly, recent, readings }) {
     views.steps = { label, forecast: subhourly.forecast, step, read: joined(recent, readings), pastHours: 24 };
   }
   const hours = forecast?.time.length;
-  if (hours > NEAR_HOURS) {
-    views.week = { ...hourly, label: hours % 24 ? `${hours} hours` : `${hours / 24} days`, forecast };
-  }
-  views.hours = { ...hourly, label: `${NEAR_HOURS} hours`, forecast: forecast && firstHours(forecast, NEAR_HOURS) };
+  if (hours > NEAR_HOURS) views.week = { ...hourly, label: lengthInWords(hours), forecast };
+  views.hours = { ...hourly, label: lengthInWords(NEAR_HOURS), forecast: forecast && firstHours(forecast, NEAR_HOURS) };
   return views;
 }
 

@@ -16,7 +16,7 @@ export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&l
 
 // Heights, in rem.
 const LEGEND = 2.2;
-const TIME_AXIS = 2.8;
+const TIME_AXIS = 2.7;
 const STRIP = 2.3;
 const STRIP_TITLE = 1.7;
 
@@ -56,25 +56,26 @@ export function timeLayout() {
 }
 
 /**
- * Lay `strips` out under a main panel that is `mainHeight` rem high, on one time axis, and return their traces.
+ * Lay `strips` out under a main panel that is `mainHeight` rem high, and return their traces. They share its time
+ * axis, which stays beside the main panel so that a screen too short for all the strips still shows it.
  * Each strip has a `title`, its `traces`, and in `axis` the settings of its own y axis.
  */
 export function stack(layout, mainHeight, strips) {
-  const whole = mainHeight + strips.length * (STRIP + STRIP_TITLE);
+  const whole = mainHeight + (strips.length && TIME_AXIS + strips.length * (STRIP + STRIP_TITLE));
   const traces = strips.flatMap(({ title, traces: own, axis }, index) => {
     const number = index + 2;
     const bottom = (strips.length - 1 - index) * (STRIP + STRIP_TITLE);
     const domain = [bottom / whole, (bottom + STRIP) / whole];
     layout[`yaxis${number}`] = { ...layout.yaxis, ...axis, domain };
     layout.annotations.push({
-      text: title, font: font("text"), showarrow: false, borderpad: 1,
+      text: title, font: font("text"), showarrow: false, bgcolor: faded("card", 0.8), borderpad: 1,
       xref: "paper", x: 0, xanchor: "left", yref: "paper", y: domain[1], yanchor: "bottom",
     });
-    layout.xaxis.anchor = `y${number}`;
     return own.map((trace) => ({ ...trace, yaxis: `y${number}`, showlegend: false }));
   });
+  const height = rem(LEGEND + whole + (strips.length ? 0 : TIME_AXIS));
   layout.yaxis.domain = [1 - mainHeight / whole, 1];
-  Object.assign(layout, { height: rem(LEGEND + whole + TIME_AXIS), barmode: "overlay", hoversubplots: "axis" });
+  Object.assign(layout, { height, barmode: "overlay", hoversubplots: "axis" });
   return traces;
 }
 
@@ -116,7 +117,13 @@ export function penFor(clock, scale) {
   };
 }
 
-export const rule = (x, line) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line });
+/** Add a shape from top to bottom of a chart that has been stacked. It leaves the time axis' labels free. */
+export function addUpright(layout, shape) {
+  const heights = [layout.yaxis.domain, ...(layout.yaxis2 ? [[0, layout.yaxis2.domain[1]]] : [])];
+  layout.shapes.push(...heights.map(([y0, y1]) => ({ ...shape, yref: "paper", y0, y1 })));
+}
+
+export const rule = (x, line) => ({ type: "line", x0: x, x1: x, line });
 
 const drawn = new Map();
 const zooms = new Map(); // ours to keep: Plotly forgets a zoom once the chart's own range moves on
@@ -137,7 +144,9 @@ export function plot(id, traces, layout, redraw) {
 
   const shown = structuredClone({ ...layout, height: undefined, legend: { ...layout.legend, uirevision: "kept" } });
   if (zooms.has(id)) shown.xaxis.range = [...zooms.get(id)];
-  Plotly.react(chart, traces, shown, { displayModeBar: false, responsive: true, showTips: false, doubleClick: false });
+  // By its uid, a trace that was switched in the legend stays so when others come and go.
+  const known = traces.map((trace, index) => ({ ...trace, uid: trace.name?.replace(/\W/g, "") ?? `edge${index}` }));
+  Plotly.react(chart, known, shown, { displayModeBar: false, responsive: true, showTips: false, doubleClick: false });
   if (!isNew) return;
   chart.on("plotly_relayout", (change) => {
     if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) zoom(id, [...chart.layout.xaxis.range]);

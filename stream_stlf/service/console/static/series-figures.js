@@ -1,8 +1,8 @@
 // A series' forecast in figures: the tiles at the top, each day's extremes, and the table of hours.
 
 import { byId, element, numberCell, update } from "./dom.js";
-import { alarmOf, limitInWords, limitPassed, peakTone, percentOfLimit } from "./limits.js";
-import { HOUR, UNKNOWN, ago, amount, chance, energyUnit } from "./words.js";
+import { limitInWords, limitPassed, peakTone, percentOfLimit, readingTone } from "./limits.js";
+import { HOUR, NEAR_HOURS, UNKNOWN, ago, amount, chance, energyUnit } from "./words.js";
 
 const PASSED = { upper: "over limit", lower: "past low limit" };
 
@@ -15,22 +15,25 @@ export function showFigures(series, clock, scale) {
 function tiles(series, clock, scale) {
   const { latest, forecast, peak, unit } = series;
   const tile = (label, value, detail, tone = "") =>
-    element("div", { class: `tile ${tone}` }, label, element("strong", {}, value), element("small", {}, detail));
+    element(
+      "div", { class: `tile ${tone}` },
+      label, element("strong", {}, ...[value].flat()), element("small", {}, detail),
+    );
   const load = (value) => amount(value, unit, scale);
   const when = latest ? `${ago(latest.time, series.daemon.now)} · ${clock.long(latest.time)}` : "No good one has come";
-  const shown = [tile("Newest reading", latest ? load(latest.load) : UNKNOWN, when, alarmOf(series) ? "danger" : "")];
+  const shown = [tile("Newest reading", latest ? load(latest.load) : UNKNOWN, when, readingTone(series))];
   if (!forecast) return shown;
 
   const [low, high] = ["0.05", "0.95"].map((level) => amount(forecast.quantiles[level][0], null, scale));
   const band = `90% band ${low} to ${high}`;
   const sinceItBegan = Date.parse(series.daemon.now) - Date.parse(forecast.time[0]);
-  const first = sinceItBegan >= 0 && sinceItBegan < HOUR ? "This hour" : "Next hour";
+  const first = sinceItBegan >= 0 && sinceItBegan < HOUR ? "Forecast, this hour" : "Forecast, next hour";
   shown.push(tile(first, load(forecast.load[0]), `${clock.hour(forecast.time[0])} · ${band}`));
 
-  const label = peak.side === "lower" ? "Coming minimum" : "Coming peak";
-  const share = peak.percent == null ? "" : ` · ${percentOfLimit(peak.percent)}`;
+  const label = `${peak.side === "lower" ? "Minimum" : "Peak"} in the next ${NEAR_HOURS} hours`;
+  const share = peak.percent == null ? null : element("span", {}, ` ${percentOfLimit(peak.percent)} of limit`);
   const against = peak.side ? ` · ${limitInWords(peak.side, series)}` : "";
-  return [...shown, tile(label, load(peak.load) + share, clock.long(peak.time) + against, peakTone(series))];
+  return [...shown, tile(label, [load(peak.load), share], clock.long(peak.time) + against, peakTone(series))];
 }
 
 function day({ peak, peak_time: peakTime, minimum, minimum_time: minimumTime, energy }, series, clock, scale) {

@@ -1,9 +1,9 @@
 // How the series has fared: yesterday's forecast, the weights, the accuracy and the events.
 
 import { byId, element, numberCell, setText, update } from "./dom.js";
-import { NEAR_HOURS, firstHours } from "./load-views.js";
+import { firstHours } from "./load-views.js";
 import { baseLayout, blank, colour, penFor, plot, timeLayout } from "./plot.js";
-import { HOUR, amount, duration, percent, signed } from "./words.js";
+import { HOUR, NEAR_HOURS, amount, duration, percent, signed } from "./words.js";
 
 const SCORED_HORIZONS = [1, 6, 24, 48, 72, 120, 168]; // as far as the series is forecast
 const EVENTS = {
@@ -23,7 +23,7 @@ export function showRecord(series, clock, scale) {
   showYesterday(series, clock, scale);
   showWeights(series.weights_by_hour);
   showAccuracy(series);
-  update(byId("events"), events(series, clock));
+  update(byId("events"), events(series, clock, scale));
 }
 
 function showYesterday({ yesterday, recent, forecast, unit }, clock, scale) {
@@ -74,19 +74,20 @@ function showAccuracy({ accuracy, unit }) {
   update(byId("accuracy"), rows);
 }
 
-function events({ events: found, unit }, clock) {
+function events({ events: found, unit }, clock, scale) {
   if (found.length === 0) return [element("li", { class: "blank" }, "None found.")];
   return found.map((event) => {
     const when = element("span", { class: "muted" }, clock.dated(event.time));
-    return element("li", {}, element("span", {}, eventInWords(event, unit)), when);
+    return element("li", {}, element("span", {}, eventInWords(event, unit, scale)), when);
   });
 }
 
-function eventInWords({ kind, time, until, size, description }, unit) {
+function eventInWords({ kind, time, until, size, description }, unit, scale) {
   const length = until && duration(Date.parse(until) - Date.parse(time));
   if (REGIMES.includes(kind)) return `For ${length}, ${description}`;
   const details = [];
-  if (size != null) details.push((kind === "shift" ? signed : amount)(size, unit));
+  const write = kind === "shift" ? signed : amount;
+  if (size != null) details.push(write(size, unit, Math.max(Math.abs(size), scale / 10)));
   if (until && kind !== "shift") details.push(length);
   if (!until && kind === "outage") details.push("end not known");
   return (EVENTS[kind] ?? kind) + (details.length ? ` (${details.join(", ")})` : "");

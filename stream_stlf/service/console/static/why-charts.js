@@ -1,6 +1,6 @@
 // An explanation as charts: the forecast against the usual load, and under it a strip for each cause of the difference.
 
-import { colour, endsAxis, faded, penFor, plot, rem, rule, stack, stroke, timeLayout } from "./plot.js";
+import { addUpright, colour, endsAxis, faded, penFor, plot, rem, rule, stack, stroke, timeLayout } from "./plot.js";
 import { PARTS, SOURCES, changeInWords } from "./why-words.js";
 import { HOUR, roundsToZero, signed } from "./words.js";
 
@@ -28,7 +28,7 @@ export function drawParts(actual, whatIf, hour, clock, scale) {
   // One scale for all, so that the cause that matters most is the tallest.
   const all = causes.flatMap(valuesOf);
   const write = (value) => signed(value, null, scale);
-  const axis = endsAxis(Math.min(...all, 0), Math.max(...all, 0), write);
+  const axis = { ...endsAxis(Math.min(...all, 0), Math.max(...all, 0), write), showticklabels: false, showgrid: false };
   const strips = causes.map((part) => {
     const { label } = PARTS[part];
     const values = actual.parts[part];
@@ -39,10 +39,11 @@ export function drawParts(actual, whatIf, hour, clock, scale) {
     };
     const moved = whatIf?.parts[part].some((value, at) => !roundsToZero(value - values[at], scale));
     const supposed = moved ? [pen.line(`${label}, hypothetical`, whatIf.time, whatIf.parts[part], supposedLook)] : [];
-    return { title: label, traces: [bars, ...supposed], axis };
+    const title = `${label}, ${write(Math.min(...values))} to ${write(Math.max(...values))}`;
+    return { title, traces: [bars, ...supposed], axis };
   });
   traces.push(...stack(layout, MAIN_HEIGHT, strips));
-  layout.shapes.push({ ...rule(clock.wall(actual.time[hour]), stroke("muted", 1)), layer: "below" });
+  addUpright(layout, { ...rule(clock.wall(actual.time[hour]), stroke("muted", 1)), layer: "below" });
   plot("why-chart", traces, layout);
 }
 

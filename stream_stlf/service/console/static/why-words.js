@@ -2,10 +2,10 @@
 
 import { byId, element, numberCell, setText, update } from "./dom.js";
 import { limitInWords, limitPassed } from "./limits.js";
-import { WEATHER, amount, roundsToZero, signed } from "./words.js";
+import { WEATHER, amount, lengthInWords, roundsToZero, signed } from "./words.js";
 
 export const PARTS = {
-  usual: { label: "Usual load", meaning: "for this weekday and hour, in recent weeks' weather" },
+  usual: { label: "Usual load", meaning: "for this weekday, in the usual weather" },
   recent: { label: "Recent departure", meaning: "how the load has lately run against that" },
   calendar: { label: "Calendar", meaning: "holidays, and the days around them" },
   ...WEATHER,
@@ -17,8 +17,9 @@ export const SOURCES = { solar: "Solar", wind: "Wind" };
 const HOURS = {
   peak: { label: "the peak", find: (load) => load.indexOf(Math.max(...load)) },
   minimum: { label: "the minimum", find: (load) => load.indexOf(Math.min(...load)) },
-  next: { label: "the first forecast", find: () => 0 },
+  first: { label: "the first hour", find: () => 0 },
 };
+const NAMED_CAUSES = 3; // in the sentence. The table has all.
 const inAList = new Intl.ListFormat("en-GB");
 
 export function changeInWords(degrees) {
@@ -59,14 +60,16 @@ function sentence(label, { time, load, parts, unit }, hour, clock, scale) {
   const { usual, ...departures } = parts;
   const causes = Object.entries(departures)
     .map(([part, values]) => ({ name: PARTS[part].label.toLowerCase(), size: values[hour] }))
+    .sort((one, other) => Math.abs(other.size) - Math.abs(one.size));
+  const rest = { name: "the rest", size: causes.slice(NAMED_CAUSES).reduce((sum, { size }) => sum + size, 0) };
+  const said = [...causes.slice(0, NAMED_CAUSES), rest]
     .filter(({ size }) => !roundsToZero(size, scale))
-    .sort((one, other) => Math.abs(other.size) - Math.abs(one.size))
     .map(({ name, size }) => `${name} ${size > 0 ? "adds" : "takes off"} ${amount(Math.abs(size), null, scale)}`);
-  const opening = `${label} is ${amount(load[hour], unit, scale)}, on ${clock.long(time[hour])}`;
-  const because = causes.length
-    ? `The usual load then is ${amount(usual[hour], unit, scale)}: ${inAList.format(causes)}.`
+  const because = said.length
+    ? `The usual load then is ${amount(usual[hour], unit, scale)}: ${inAList.format(said)}.`
     : "That is the usual load then.";
-  return `${opening[0].toUpperCase()}${opening.slice(1)}. ${because}`;
+  const what = `${label} is ${amount(load[hour], unit, scale)}, on ${clock.long(time[hour])}`;
+  return `In the next ${lengthInWords(load.length)} ${what}. ${because}`;
 }
 
 export function showHypothesis(actual, whatIf, series, clock, scale) {

@@ -3,9 +3,9 @@
 import { recall, remember } from "./choices.js";
 import { byId, setText, showText } from "./dom.js";
 import { request } from "./live.js";
-import { NEAR_HOURS } from "./load-views.js";
 import { drawGeneration, drawParts } from "./why-charts.js";
 import { changeInWords, showGeneration, showHypothesis, showLedger } from "./why-words.js";
+import { NEAR_HOURS } from "./words.js";
 
 const SETTLING = 200; // ms without a move of the slider, before the daemon is asked
 
@@ -28,7 +28,7 @@ byId("why-hour").addEventListener("change", draw);
 export function showWhy(series, wholeWeek, clock, scale) {
   page = { series, wholeWeek, clock, scale };
   byId("why").hidden = !series.forecast;
-  if (series.forecast) catchUp();
+  catchUp();
 }
 
 function suppose(degrees) {
@@ -38,23 +38,20 @@ function suppose(degrees) {
   timer = setTimeout(catchUp, SETTLING);
 }
 
-/** Ask for whatever is out of date, one question at a time: the page's refreshes alone cost the daemon nothing. */
+/** Ask for whatever is out of date, one question at a time. While nothing is, the daemon is not asked. */
 async function catchUp() {
-  if (asking) return;
+  if (asking || !page.series.forecast) return;
   asking = true;
   let problem = null;
   try {
-    while (page.series.forecast) {
-      const { origin, issued, load } = page.series.forecast;
-      const key = JSON.stringify([origin, issued, load]);
-      if (published?.key !== key) {
-        [published, supposed] = [{ ...(await explain(0)), key }, null];
-        const limit = published.temperature_change_limit ?? 0;
-        change = Math.min(Math.max(change, -limit), limit);
-      } else if (change !== 0 && supposed?.temperature_change !== change) {
-        supposed = await explain(change);
-      } else break;
+    const { origin, issued, load } = page.series.forecast;
+    const key = JSON.stringify([origin, issued, load]);
+    if (published?.key !== key) {
+      [published, supposed] = [{ ...(await explain(0)), key }, null];
+      const limit = published.temperature_change_limit ?? 0;
+      change = Math.min(Math.max(change, -limit), limit);
     }
+    while (change !== 0 && supposed?.temperature_change !== change) supposed = await explain(change);
   } catch (error) {
     problem = error.message;
     published = supposed = null; // rather nothing than the reasons for another forecast
@@ -73,7 +70,10 @@ async function explain(degrees) {
 
 function showControl() {
   const limit = published?.temperature_change_limit;
-  if (published) byId("what-if").hidden = limit == null;
+  if (published) {
+    byId("what-if").hidden = limit == null;
+    byId("no-what-if").hidden = limit != null;
+  }
   if (limit != null) Object.assign(byId("change"), { min: -limit, max: limit, value: change });
   byId("change").setAttribute("aria-valuetext", changeInWords(change));
   setText("change-text", changeInWords(change));

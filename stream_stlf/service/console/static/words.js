@@ -2,6 +2,7 @@
 
 export const MINUTE = 60e3;
 export const HOUR = 60 * MINUTE;
+export const NEAR_HOURS = 48; // as far as the fleet page and the concerns look
 export const UNKNOWN = "–";
 
 // Most pressing first. An alarm is happening, while a danger is only forecast.
@@ -40,10 +41,12 @@ export const counted = (number, one, many = `${one}s`) => `${count(number)} ${nu
 export const percent = (share) => (share == null ? UNKNOWN : `${Math.round(100 * share)}%`);
 export const energyUnit = (unit) => unit && (/^[kMG]?(W|VA|VAr|var)$/.test(unit) ? `${unit}h` : `${unit}·h`);
 
+export const NEGLIGIBLE_CHANCE = 0.01;
+
 /** A forecast is never certain, so this does not round to 0% or 100%. */
 export function chance(probability) {
-  if (probability < 0.01) return "under 1%";
-  return probability > 0.99 ? "over 99%" : percent(probability);
+  if (probability < NEGLIGIBLE_CHANCE) return "under 1%";
+  return probability > 1 - NEGLIGIBLE_CHANCE ? "over 99%" : percent(probability);
 }
 
 export function duration(milliseconds) {
@@ -52,6 +55,9 @@ export function duration(milliseconds) {
   return hours < 48 ? `${Math.floor(hours)} h` : `${count(Math.floor(hours / 24))} days`;
 }
 
+/** The length of a forecast. */
+export const lengthInWords = (hours) => (hours > NEAR_HOURS && !(hours % 24) ? `${hours / 24} days` : `${hours} hours`);
+
 export function ago(time, now) {
   const age = new Date(now) - new Date(time);
   if (age <= -MINUTE) return `stamped ${duration(-age)} ahead`;
@@ -59,7 +65,8 @@ export function ago(time, now) {
 }
 
 /** Whether all the hours of a forecast are over, as after a replay or an import of old readings. */
-export const isOver = (origin, now) => origin != null && new Date(now) - new Date(origin) > 49 * HOUR;
+export const isOver = (origin, now) =>
+  origin != null && new Date(now) - new Date(origin) > (NEAR_HOURS + 1) * HOUR;
 
 const clocks = new Map();
 
