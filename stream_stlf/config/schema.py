@@ -180,6 +180,10 @@ class Config(ConfigFile, frozen=True):
     # Each sum's metered series, with 1 if it is added and -1 if it is taken off.
     sums: dict[str, dict[str, int]] = msgspec.field(default_factory=dict)
 
+    @property
+    def grace_seconds(self) -> float:
+        return self.grace_minutes * 60
+
     def for_series(self, name: str) -> SeriesSettings:
         return self.series.get(name, self.defaults)
 

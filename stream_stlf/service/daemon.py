@@ -32,7 +32,7 @@ from stream_stlf.service.weather.fetcher import WeatherFetcher
 log = logging.getLogger(__name__)
 
 _RELOAD_SECONDS = 60
-_RENAME_SECONDS = 10
+_NEW_INSTANCE_SECONDS = 10
 
 
 class Daemon:
@@ -77,15 +77,15 @@ class Daemon:
             parts.callback(link.stop)
             self._engine = engine = Engine(store, config, self._clock, link, metrics)
             parts.callback(engine.stop)
-            rename = partial(engine.call, store.take_new_instance, _RENAME_SECONDS)
-            link.watch(lambda: engine.heartbeat, lambda: not store.failures, rename)
+            take_new_instance = partial(engine.call, store.take_new_instance, _NEW_INSTANCE_SECONDS)
+            link.watch(lambda: engine.heartbeat, lambda: not store.failures, take_new_instance)
             self._weather = weather = WeatherFetcher(self._clock, engine.fleet.series.copy, engine.admit)
-            self.view = EngineView(self._engine, store, link, sparkplug, weather, mqtt, self._clock)
+            self.view = EngineView(engine, store, link, sparkplug, weather, mqtt, self._clock)
             http = config.http
             self.http = HttpServer(self.view, metrics, http.host, http.port, http.read_token(), http.allow_anonymous)
             parts.callback(self.http.stop)
 
-            series = len(self._engine.fleet.series)
+            series = len(engine.fleet.series)
             log.info("stream-stlf %s starts as %s, with %d series in %s.", __version__, instance, series, store.file)
             log.info("The broker is %s, and the console is at %s.", self.broker_url, self.http.url)
             link.start()

@@ -31,7 +31,6 @@ from stream_stlf.service.monitoring.view import (
 
 Json = dict[str, Any]
 
-
 _LISTED_SERIES, _LISTED_AREAS = 100, 20  # in the diagnostics
 
 
@@ -192,7 +191,7 @@ def _events(calendar: Calendar, detail: SeriesDetail) -> list[Json]:
         (found.hour, found.until, found.kind, "detected", found.size, describe_finding(found, unit))
         for found in detail.findings
     ]
-    told = [(event.hour, event.until, event.kind, "operator", None, None) for event in detail.events]
+    announced = [(event.hour, event.until, event.kind, "operator", None, None) for event in detail.events]
     return [
         {
             "kind": kind,
@@ -202,7 +201,7 @@ def _events(calendar: Calendar, detail: SeriesDetail) -> list[Json]:
             "size": None if size is None else float(size),
             "description": description,
         }
-        for hour, until, kind, source, size, description in sorted([*detected, *told], key=lambda event: -event[0])
+        for hour, until, kind, source, size, description in sorted([*detected, *announced], key=lambda event: -event[0])
     ]
 
 

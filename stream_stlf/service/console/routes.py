@@ -26,6 +26,7 @@ _STATIC = Path(__file__).parent / "static"
 # Stated, because some systems' own tables are wrong and browsers refuse a module of the wrong type.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _LARGEST_PAGE = 1000
+_NO_SUCH_SERIES = "this daemon has no series of that name"
 
 Choice = TypeVar("Choice", bound=str)
 
@@ -40,13 +41,13 @@ def console_routes(view: DaemonView) -> list[Route]:
         name = _series_name(request)
         horizon = _whole_number(request, "horizon", default=24, least=1, most=HORIZONS)
         if (detail := view.detail(name, horizon)) is None:
-            return _error(404, "this daemon has no series of that name")
+            return _error(404, _NO_SUCH_SERIES)
         return _json(series_payload(view, detail, horizon))
 
     def explain(request: Request) -> Response:
         name, change = _series_name(request), _temperature_change(request)
         if (explained := view.explain(name, change)) is None:
-            return _error(404, "this daemon has no series of that name")
+            return _error(404, _NO_SUCH_SERIES)
         return _json(explanation_payload(explained, change))
 
     def fleet_download(request: Request) -> Response:
@@ -56,7 +57,7 @@ def console_routes(view: DaemonView) -> list[Route]:
     def forecast_download(request: Request) -> Response:
         name, in_steps = _series_name(request), _choice(request, "steps", ("true", "false")) == "true"
         if (found := next((series for series in view.snapshots() if series.name == name), None)) is None:
-            return _error(404, "this daemon has no series of that name")
+            return _error(404, _NO_SUCH_SERIES)
         forecast = (found.steps or StepSnapshot()).forecast if in_steps else found.forecast
         if forecast is None:
             return _error(404, f"the series has no forecast{' of steps' if in_steps else ''}")

@@ -5,6 +5,7 @@ import numpy as np
 from stream_stlf.config import Config
 from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.hourly.metering import HOUR
+from stream_stlf.forecasting.values import WEEK
 from stream_stlf.service.engine.series import Series
 from stream_stlf.service.monitoring.view import PastForecast, RecentReadings, SeriesDetail, SeriesSnapshot, ShownWeather
 from stream_stlf.service.recording.hours import StoredHours
@@ -12,7 +13,7 @@ from stream_stlf.service.recording.loads import loads_between
 from stream_stlf.service.store import Store
 from stream_stlf.service.store.archive import QUANTILE_COLUMNS
 
-_SHOWN_HOURS = 336
+_SHOWN_HOURS = 2 * WEEK
 _SHOWN_FINDINGS = 100
 _RECENT_HOURS = 48  # for which single readings are shown, and the weather that was forecast
 _MOST_READINGS = 4000  # an hour of one a second, which takes a few milliseconds

@@ -17,7 +17,7 @@ from stream_stlf.service.recording.loads import latest_load
 from stream_stlf.service.store import SeriesRecord, Store
 
 _WAIT_SECONDS = 2.0  # for a busy engine; then the series that are left show the reading that was found before
-_TURN_SECONDS = 0.02  # of the engine's time in one go
+_SLICE_SECONDS = 0.02  # of the engine's time in one go
 
 
 def snapshots_with_latest(engine: Engine, store: Store, now: float) -> list[SeriesSnapshot]:
@@ -47,7 +47,7 @@ def snapshot_with_latest(engine: Engine, store: Store, name: str, now: float) ->
 
 def _look_up_some(engine: Engine, store: Store, names: list[str], now: float) -> None:
     """Takes those that it has done off the list."""
-    until = time.monotonic() + _TURN_SECONDS
+    until = time.monotonic() + _SLICE_SECONDS
     while names and time.monotonic() < until:
         _look_up(engine, store, names.pop(), now)
 

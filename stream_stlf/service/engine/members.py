@@ -1,4 +1,4 @@
-"""What a sum's forecast takes from its members: their own forecasts, and word of what is amiss with them.
+"""What a sum's forecast takes from its members: their own forecasts, and the reasons to doubt them.
 
 Both are read from the store, so that a sum that replays its journal after a restart finds them as they were.
 """
@@ -11,6 +11,7 @@ import numpy as np
 
 from stream_stlf.config import Config
 from stream_stlf.forecasting.blending.members import added_up
+from stream_stlf.forecasting.hourly.metering import HOUR
 from stream_stlf.forecasting.status import HOURS_RELIED_ON, status_for
 from stream_stlf.forecasting.subhourly import StepForecast
 from stream_stlf.forecasting.values import WEEK, Forecast, Reason
@@ -21,7 +22,7 @@ from stream_stlf.service.store.journal import Observe
 Issued = TypeVar("Issued", Forecast, StepForecast)
 
 _ANOTHER_UNIT = 100  # times. Less may be load that was switched to or from a small member
-_UNIT_DOUBTED_SECONDS = 5 * WEEK * 3600  # a change that lasts longer is taken to have put a wrong unit right
+_UNIT_DOUBTED_SECONDS = 5 * WEEK * HOUR  # a change that lasts longer is taken to have put a wrong unit right
 
 
 def members_forecast(store: Store, config: Config, series: Series, entry: Observe) -> np.ndarray | None:
@@ -44,7 +45,7 @@ def with_members_reasons(store: Store, config: Config, series: Series, forecast:
     if not series.settings.is_sum:
         return forecast
     reasons: list[Reason] = [one for one in forecast.reasons if one not in ("estimated_members", "mixed_units")]
-    if store.readings.estimated_times(series.record.id, until - HOURS_RELIED_ON * 3600, until):
+    if store.readings.estimated_times(series.record.id, until - HOURS_RELIED_ON * HOUR, until):
         # An hour of a sum is partial only through its estimates.
         reasons = [one for one in reasons if one != "partial_readings"]
         reasons.append("estimated_members")

@@ -52,7 +52,7 @@ class Series:
 
     def __init__(self, record: SeriesRecord, config: Config) -> None:
         self.record, self.settings = record, config.for_series(record.name)
-        self.grace_seconds = config.grace_minutes * 60
+        self.grace_seconds = config.grace_seconds
         self.state = State.STORED
         self.forecaster: Forecaster | Interim | None = None
         self.track = TrackRecord()  # what is kept of a model that is lost
@@ -249,7 +249,7 @@ class Series:
         before, settings = self.record, config.for_series(record.name)
         readings_changed = record.generation != before.generation
         settings_changed = settings is not self.settings and settings != self.settings
-        self.record, self.settings, self.grace_seconds = record, settings, config.grace_minutes * 60
+        self.record, self.settings, self.grace_seconds = record, settings, config.grace_seconds
         if settings.step is None:
             self.steps = None
         elif self.steps is None or settings_changed:

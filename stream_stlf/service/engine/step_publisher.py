@@ -99,7 +99,7 @@ class _StepPublisher:
         if len(closed.loads) >= self._parts:  # not so in a series' first hour, which closes early
             with_load = np.flatnonzero(~np.isnan(closed.loads[self._parts - 1 : -1]))
             if not self._issue_new(loads, [*with_load, len(loads)]):  # the newest also if its reading is bad
-                self._pay_what_is_owed(loads)
+                self._publish_owed(loads)
         if by_the_clock:
             self._issue_stale(loads)
 
@@ -111,7 +111,7 @@ class _StepPublisher:
             self._issue(loads[:count])
         return bool(new)
 
-    def _pay_what_is_owed(self, loads: np.ndarray) -> None:
+    def _publish_owed(self, loads: np.ndarray) -> None:
         series, progress, shown = self._series, self._progress, self._shown()
         assert progress.published is not None
         is_corrected = bool(series.record.live) and progress.open_loads not in (None, self._open_loads(loads))

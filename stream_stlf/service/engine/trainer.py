@@ -21,7 +21,8 @@ from stream_stlf.service.store import Store
 log = logging.getLogger(__name__)
 
 LONG_QUEUE = 20  # rebuilds: about as many as one worker does while a live series can be left waiting
-_AFTER_BURST_AT_MOST = 120.0  # a refit has an hour, and even at low priority it would slow the hour's forecasts
+# How long a refit waits for the engine to be idle. Even at low priority it would slow the hour's forecasts.
+_REFIT_WAIT_SECONDS = 120.0
 
 
 class Trainer:
@@ -55,7 +56,7 @@ class Trainer:
         for priority, queue in self._queues.items():
             while queue and self._workers.has_room:
                 series, since = next(iter(queue.items()))
-                if priority is Priority.REFIT and not idle and time.monotonic() - since < _AFTER_BURST_AT_MOST:
+                if priority is Priority.REFIT and not idle and time.monotonic() - since < _REFIT_WAIT_SECONDS:
                     break
                 job = self._requests[series][0]
                 self.request(series, None)

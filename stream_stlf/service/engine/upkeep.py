@@ -13,7 +13,7 @@ from stream_stlf.service.engine.publisher import Publisher
 from stream_stlf.service.engine.series import Series
 from stream_stlf.service.engine.states import WITH_MODEL, may_checkpoint
 from stream_stlf.service.store import Housekeeping, Store, StoreError
-from stream_stlf.service.store.readings import EARLIEST
+from stream_stlf.service.store.queries import EARLIEST
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ _CHECKPOINT_ENTRIES = 200  # for a series that is mostly revised
 DELAY_SECONDS = 5.0  # lets the hour's burst pass, and spares the disk while a series catches up
 _OVERDUE_SECONDS = 60.0  # then idle or not
 _EXPIRE_AT_ONCE = 500
+_EXPIRE_EVERY_SECONDS = 1.0
 
 
 class Upkeep:
@@ -88,7 +89,7 @@ class Upkeep:
     def _expire_forecasts(self, retention: Retention, now: float) -> None:
         if time.monotonic() < self._expire_after:
             return
-        self._expire_after = time.monotonic() + 1
+        self._expire_after = time.monotonic() + _EXPIRE_EVERY_SECONDS
         kept = {self._store.archive: retention.forecast_days, self._store.step_archive: retention.step_archive_days}
         for archive, days in kept.items():
             if archive.has_any_issued(before := now - days * DAY):

@@ -9,8 +9,8 @@ from stream_stlf.service.engine.detail import detail_of
 from stream_stlf.service.engine.explainer import Explainer
 from stream_stlf.service.engine.latest import snapshot_with_latest, snapshots_with_latest
 from stream_stlf.service.engine.loop import Engine
+from stream_stlf.service.engine.never_reported import NeverReported
 from stream_stlf.service.engine.states import NEEDING_REBUILD, State
-from stream_stlf.service.engine.unreported import Unreported
 from stream_stlf.service.monitoring.view import (
     Explained,
     FailedReload,
@@ -46,7 +46,7 @@ class EngineView:
         self._explainer = Explainer(engine, store, _ANSWER_SECONDS)
         self.broker_url, self.topic_prefix = str(mqtt.broker), mqtt.prefix
         self.failed_reload: FailedReload | None = None  # set by whoever reloads
-        self._unreported = Unreported(engine, store)
+        self._never_reported = NeverReported(engine, store)
 
     @property
     def instance(self) -> str:
@@ -57,11 +57,11 @@ class EngineView:
 
     def health_problems(self) -> Sequence[str]:
         problems = list(self._store.failures.values())
-        silent_for = time.monotonic() - self._engine.heartbeat
+        stuck_for = time.monotonic() - self._engine.heartbeat
         if self._engine.ended.is_set():
             problems.append("the engine has stopped")
-        elif silent_for > _STUCK_SECONDS:
-            problems.append(f"the engine has been stuck for {silent_for:.0f} s")
+        elif stuck_for > _STUCK_SECONDS:
+            problems.append(f"the engine has been stuck for {stuck_for:.0f} s")
         if not self._link.alive:
             problems.append("the MQTT client is not running")
         return [*problems, *self._sparkplug.health_problems()]
@@ -88,7 +88,7 @@ class EngineView:
             refused=self._engine.refused.latest,
             refused_total=self._engine.refused.total,
             failed_reload=self.failed_reload,
-            never_reported=self._unreported.names(),
+            never_reported=self._never_reported.names(),
             series_by_state={state.value: states[state] for state in State},
             sparkplug=self._sparkplug.report(),
             active=link.active,
@@ -96,8 +96,8 @@ class EngineView:
             refused_forecasts=link.refused_forecasts,
             sessions_lost=link.sessions_lost,
             session_lost_at=link.session_lost_at,
-            broker_connected=self._link.connected,
-            queue_depth=self._link.queue_depth + len(self._engine.held),
+            broker_connected=link.connected,
+            queue_depth=link.queue_depth + len(self._engine.held),
             pending_refits=refits + sum(states[state] for state in NEEDING_REBUILD),
             store_bytes=self._store.size_bytes(),
         )

@@ -13,6 +13,8 @@ from stream_stlf.executors import available_cores, open_executor
 log = logging.getLogger(__name__)
 
 _ATTEMPTS = 3  # a job is also lost when another brings its pool down
+_MOST_WORKERS = 8  # unless `refits.workers` asks for more
+_JOBS_PER_WORKER = 2  # one that runs, and one that is ready for it
 
 
 @dataclass(slots=True)
@@ -29,7 +31,8 @@ class Task:
 
 class Workers:
     def __init__(self, config: Config, wake: Callable[[], None], on_lost: Callable[[], None]) -> None:
-        local = config.refits.workers or min(max(available_cores() - 1, 1), 8)  # one core is left to the forecasts
+        spare_cores = max(available_cores() - 1, 1)  # one is left to the forecasts
+        local = config.refits.workers or min(spare_cores, _MOST_WORKERS)
         self._executor = open_executor(local, config.refits.dask_scheduler)
         self._wake, self._on_lost = wake, on_lost
         self._running: dict[Future, Task] = {}
@@ -38,7 +41,7 @@ class Workers:
     @property
     def has_room(self) -> bool:
         """Few jobs are handed over at a time: each holds a copy of a history, and an urgent one should not queue."""
-        return len(self._running) < 2 * self._executor.workers
+        return len(self._running) < _JOBS_PER_WORKER * self._executor.workers
 
     def submit(self, task: Task) -> None:
         task.attempts += 1

@@ -2,12 +2,13 @@
 
 import base64
 import hmac
-import ipaddress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse, Response
+
+from stream_stlf.config.addresses import is_loopback
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -35,19 +36,12 @@ class Access:
         )
 
 
-def is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address).is_loopback
-    except ValueError:
-        return False
-
-
 def _names_this_machine(host_header: str) -> bool:
     try:
         host = urlsplit(f"//{host_header}").hostname or ""
     except ValueError:
         return False
-    return host == "localhost" or is_loopback(host)
+    return is_loopback(host)
 
 
 def _presented_secret(authorization: str) -> bytes:

@@ -6,8 +6,9 @@ import threading
 
 import uvicorn
 
+from stream_stlf.config.addresses import is_loopback
 from stream_stlf.errors import InputError
-from stream_stlf.service.monitoring.access import Access, is_loopback
+from stream_stlf.service.monitoring.access import Access
 from stream_stlf.service.monitoring.metrics import Metrics
 from stream_stlf.service.monitoring.routes import build_application
 from stream_stlf.service.monitoring.view import DaemonView

@@ -10,7 +10,7 @@ _TOPIC_CHARACTERS, _DETAIL_CHARACTERS = 200, 400
 
 
 @dataclass(frozen=True, slots=True)
-class Refused:
+class RefusedItems:
     """The items that were refused on one topic for one reason. The payload is not kept: it may hold anything."""
 
     time: float  # of the latest, as is the detail
@@ -24,7 +24,7 @@ class RefusedLog:
     """One thread adds to it, and any may read it. A gateway that keeps failing takes one place, and hides no other."""
 
     def __init__(self) -> None:
-        self.latest: tuple[Refused, ...] = ()  # the newest first
+        self.latest: tuple[RefusedItems, ...] = ()  # the newest first
         self.total = 0  # items, since the daemon started
 
     def add(self, rejections: Iterable[Rejection], now: float) -> None:
@@ -34,7 +34,7 @@ class RefusedLog:
             key = shown_text(rejection.topic, _TOPIC_CHARACTERS), rejection.reason
             count = rejection.count + (kept.pop(key).count if key in kept else 0)
             detail = details.setdefault(key, shown_text(rejection.detail))
-            kept[key] = Refused(now, *key, detail, count)
+            kept[key] = RefusedItems(now, *key, detail, count)
             self.total += rejection.count
         self.latest = tuple(reversed(kept.values()))[:_KEPT]
 

@@ -11,7 +11,7 @@ from stream_stlf.forecasting.regimes import Regime
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.subhourly import StepAccuracy, StepForecast
 from stream_stlf.forecasting.values import Accuracy, Finding, Forecast, OperatorEvent
-from stream_stlf.service.monitoring.refused import Refused
+from stream_stlf.service.monitoring.refused import RefusedItems
 from stream_stlf.service.sparkplug.report import SparkplugReport
 
 
@@ -56,8 +56,8 @@ class PastForecast:
     """A forecast that was published earlier."""
 
     origin: int
-    load: np.ndarray  # (48,)
-    quantiles: np.ndarray  # (9, 48)
+    load: np.ndarray  # (horizons,)
+    quantiles: np.ndarray  # (levels, horizons)
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,7 +139,7 @@ class Vitals:
     weather_issued: Mapping[str, int] = field(default_factory=dict)  # the newest forecast of each area in use
     failing_weather_sites: int = 0  # whose latest request failed
     weather_received: float | None = None  # when any weather last came, since the daemon started
-    refused: Sequence[Refused] = ()  # the newest first
+    refused: Sequence[RefusedItems] = ()  # the newest first
     refused_total: int = 0
     failed_reload: FailedReload | None = None
     never_reported: Sequence[str] = ()  # series of this shard that the configuration names, in order

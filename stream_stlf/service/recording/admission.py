@@ -14,7 +14,7 @@ from stream_stlf.forecasting.values import WEATHER
 from stream_stlf.messages import Decoded, Decoder, Event, Reading, Rejection, WeatherReading
 from stream_stlf.messages.values import Reason
 from stream_stlf.service.mqtt import Incoming
-from stream_stlf.service.recording.advice import Advice
+from stream_stlf.service.recording.feed_checks import FeedChecks
 from stream_stlf.service.recording.recorder import Recorder
 from stream_stlf.service.recording.sums import Sums
 from stream_stlf.service.recording.sweep import Sweep
@@ -63,7 +63,7 @@ class Admission:
         self._decoder = Decoder(config)
         self._recorder = Recorder(store, config)
         self._sums = Sums(store, config, self._recorder)
-        self._advice = Advice(store, config)
+        self._checks = FeedChecks(store, config)
         self._sweep = Sweep(store, config.shard)
 
     @property
@@ -74,7 +74,7 @@ class Admission:
         """When this returns, the messages may be acknowledged. After a StoreError, call it again with the same."""
         faulty: dict[int, Rejection] = {}
         while True:
-            batch, place = _Batch(self._store, self._config, self._recorder, self._sums, self._advice, now), -1
+            batch, place = _Batch(self._store, self._config, self._recorder, self._sums, self._checks, now), -1
             try:
                 with self._store.transaction("readings"):
                     for place, message in enumerate(messages):
@@ -118,7 +118,7 @@ class Admission:
             receipt.records |= {one.name: one for one in changed}
         return receipt
 
-    def match_configuration(self, now: float | None = None) -> list[SeriesRecord]:
+    def match_configuration(self, now: float) -> list[SeriesRecord]:
         """The series that this daemon forecasts, with their hours counted as the configuration now says."""
         active = [record for record in self._store.series.all() if not record.retired]
         owned = [record for record in active if self._config.shard.owns(record.name)]
@@ -128,11 +128,11 @@ class Admission:
         if changed := [record for record in metered if not self._recorder.is_metered_as_configured(record)]:
             with self._store.transaction("readings"):
                 for record in changed:
-                    self._recorder.count_hours_again(record)
+                    self._recorder.count_hours_again(record, now)
         if not self._config.sums:
             return owned
         with self._store.transaction("readings"):
-            return metered + self._sums.match_configuration(time.time() if now is None else now)
+            return metered + self._sums.match_configuration(now)
 
     def _decode(self, message: Message, now: float) -> Decoded:
         if isinstance(message, DecodedMessage):
@@ -144,10 +144,10 @@ class _Batch:
     """One attempt at one transaction."""
 
     def __init__(
-        self, store: Store, config: Config, recorder: Recorder, sums: Sums, advice: Advice, now: float
+        self, store: Store, config: Config, recorder: Recorder, sums: Sums, checks: FeedChecks, now: float
     ) -> None:
         self._store, self._limits, self._recorder, self._now = store, config.limits, recorder, now
-        self._sums, self._advice = sums, advice
+        self._sums, self._checks = sums, checks
         self._series_count: int | None = None
         self._area_count: int | None = None
         self.receipt = Receipt()
@@ -170,20 +170,20 @@ class _Batch:
 
     def _take_readings(self, name: str, readings: list[Reading]) -> None:
         if self._sums.is_sum(name):
-            kept = "kept in quarantine" if self._quarantine(name, readings) else "lost, as the quarantine is full"
-            detail = f"{name!r} is a sum, and is made from its members' readings alone; these are {kept}"
+            fate = self._quarantine(name, readings)
+            detail = f"{name!r} is a sum, and is made from its members' readings alone; these are {fate}"
             return self._refuse("sum_series", detail, len(readings))
         known, rows = self._store.series.find(name), _rows(readings)
         if known and known.retired and not self._store.readings.would_change(known.id, rows):
             return  # a retained or redelivered reading is no sign of life
         record = self._admit(name, known)
         if record is None:
-            kept = "kept in quarantine" if self._quarantine(name, readings) else "lost, as the quarantine is full"
-            return self._refuse_series(name, f"its readings are {kept}", len(readings))
+            fate = self._quarantine(name, readings)
+            return self._refuse_series(name, f"its readings are {fate}", len(readings))
         self.heard.append(record)
         closed_before, before = record.closed_hour, replace(record) if self._sums.has_member(name) else None
         if stored := self._recorder.put_readings(record, rows, self._now, self._message.arrived):
-            self._advice.check_for_running_total(record, closed_before)
+            self._checks.check_for_running_total(record, closed_before)
             self.receipt.readings += stored
             self.receipt.records[name] = record
             if before is not None:
@@ -207,7 +207,7 @@ class _Batch:
                 return self._refuse("series_limit", detail, len(weather))
             self._area_count += 1
             area_id = self._store.weather.create_area(area)
-        self._advice.check_area(area, self._now)
+        self._checks.check_area(area, self._now)
         forecasts: list = [(row.time, row.issued, *row.values) for row in weather if row.issued is not None]
         rows: list = [(row.time, *row.values) for row in weather if row.issued is None]
         for record in self._recorder.put_weather(area, area_id, rows, forecasts):
@@ -227,7 +227,7 @@ class _Batch:
                     refused += 1
         if refused:
             self._refuse("event_limit", f"a series holds at most {EVENTS_PER_SERIES} events: cancel old ones", refused)
-        if any(not event.cancel for event in events) and (doubt := self._advice.about_unknown_series(record)):
+        if any(not event.cancel for event in events) and (doubt := self._checks.about_unknown_series(record)):
             self._refuse("unknown_series", doubt, len(events))
         if changed and not record.retired:  # a series that returns is rebuilt, with the events that it has by then
             self._recorder.journal_events(record)
@@ -243,7 +243,7 @@ class _Batch:
             return None
         self._series_count += 1
         if record is None:
-            self._advice.check_new_name(name)
+            self._checks.check_new_name(name)
             record = self._recorder.create(name)
         else:
             record.retired = False
@@ -251,11 +251,12 @@ class _Batch:
         self.receipt.records[name] = record
         return record
 
-    def _quarantine(self, name: str, readings: list[Reading]) -> bool:
+    def _quarantine(self, name: str, readings: list[Reading]) -> str:
+        """Returns what became of them, in words for their sender."""
         lost = self._store.quarantine.put(name, _rows(readings), self._limits.quarantined_readings)
         if lost:
             log.warning("The quarantine is full, so %d refused readings of %r are lost.", lost, name)
-        return not lost
+        return "lost, as the quarantine is full" if lost else "kept in quarantine"
 
     def _refuse_series(self, name: str, consequence: str, count: int) -> None:
         detail = f"{name!r} would be one series more than limits.series = {self._limits.series}; {consequence}"

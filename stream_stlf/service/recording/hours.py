@@ -92,7 +92,7 @@ class StoredHours:
 
     def hours(self, start: int, stop: int, stamped_before: int = LATEST) -> Hours:
         """The hours [start, stop), of which there must be at least one."""
-        parts, until = [], self.metering.first_time(stop)
+        pieces, until = [], self.metering.first_time(stop)
         while stop - start > 1:
             cut = self.store.readings.nth_time(
                 self.record.id, self.metering.first_time(start), until, _READINGS_AT_ONCE
@@ -100,9 +100,9 @@ class StoredHours:
             if cut is None:
                 break
             middle = max(self.metering.hour_of(cut), start + 1)
-            parts.append(self._part(start, middle, stamped_before))
+            pieces.append(self._piece(start, middle, stamped_before))
             start = middle
-        return Hours.joined([*parts, self._part(start, stop, stamped_before)])
+        return Hours.joined([*pieces, self._piece(start, stop, stamped_before)])
 
     def between(self, start: int, stop: int) -> list[Hour]:
         """Those of the hours [start, stop) that are no gap."""
@@ -179,6 +179,10 @@ class StoredHours:
         issues = self.store.weather_forecasts.standing(self.area, start_of(hour), start_of(stop))
         return None if issues is None else issues.latest(self.calendar, hour, stop)
 
+    def weather_while_silent(self, hour: int) -> tuple[np.ndarray | None, WeatherForecast | None]:
+        """For a stale forecast from this hour: the area's weather as known, and as issued."""
+        return self.weather(hour, hour + 1 + self.horizon_hours, []), self.weather_forecast(hour)
+
     def weather_ahead(self, hour: int) -> tuple[np.ndarray, WeatherForecast | None]:
         """`area_weather` and `weather_forecast` from this hour. In one transaction, an area's series share them."""
         shared, span = self.store.weather_ahead, (self.calendar.start_of(hour), self.horizon_hours)
@@ -202,7 +206,7 @@ class StoredHours:
         np.copyto(series.weather, past, where=np.isnan(series.weather))
         return series, None if np.isnan(ahead).all() else ahead
 
-    def _part(self, start: int, stop: int, stamped_before: int) -> Hours:
+    def _piece(self, start: int, stop: int, stamped_before: int) -> Hours:
         """Give the rule all that it would use of the whole history, and little more."""
         metering, readings, series = self.metering, self.store.readings, self.record.id
         reach = max(metering.longest_hold, HOUR) + 2 * JITTER

@@ -49,11 +49,11 @@ class Recorder:
     def __init__(self, store: Store, config: Config) -> None:
         self._store = store
         self._config = config
-        self._grace = 60 * config.grace_minutes
-        self._members: dict[str, list[str]] = defaultdict(list)
+        self._grace = config.grace_seconds
+        self._series_by_area: dict[str, list[str]] = defaultdict(list)
         for name, settings in config.series.items():
             if settings.area is not None and config.shard.owns(name):
-                self._members[settings.area].append(name)
+                self._series_by_area[settings.area].append(name)
 
     def create(self, name: str) -> SeriesRecord:
         return self._store.series.create(name, metering_label(self._config.for_series(name)))
@@ -102,7 +102,7 @@ class Recorder:
         self._store.series.save(record)
 
     def uses_area(self, area: str) -> bool:
-        return area in self._members or area == self._config.defaults.area or self._config.shard.owns(area)
+        return area in self._series_by_area or area == self._config.defaults.area or self._config.shard.owns(area)
 
     def put_weather(
         self, area: str, area_id: int, rows: Sequence[WeatherRow], forecasts: Sequence[ForecastRow] = ()
@@ -251,7 +251,7 @@ class Recorder:
         if area == config.defaults.area:
             candidates: Sequence[SeriesRecord | None] = table.all()
         else:
-            candidates = [table.find(name) for name in dict.fromkeys([area, *self._members.get(area, ())])]
+            candidates = [table.find(name) for name in dict.fromkeys([area, *self._series_by_area.get(area, ())])]
         return [
             record
             for record in candidates

@@ -21,7 +21,7 @@ from typing import NamedTuple
 from stream_stlf.config import Config
 from stream_stlf.forecasting.history import CAPACITY
 from stream_stlf.forecasting.hourly import Row
-from stream_stlf.forecasting.hourly.metering import HOUR, JITTER
+from stream_stlf.forecasting.hourly.metering import DAY, HOUR, JITTER
 from stream_stlf.names import MAX_NAME_LENGTH
 from stream_stlf.service.recording.recorder import Recorder
 from stream_stlf.service.recording.sum_members import SumMembers
@@ -31,7 +31,7 @@ from stream_stlf.service.store.readings import Quality
 
 log = logging.getLogger(__name__)
 
-_REPLAYED_SECONDS = 7 * 24 * HOUR  # a longer history is learned in bulk, and not forecast hour by hour
+_REPLAYED_SECONDS = 7 * DAY  # a longer history is learned in bulk, and not forecast hour by hour
 _SUFFIX_ROOM = 20  # characters, in the name under which a metered history is kept
 
 
@@ -49,7 +49,7 @@ class Sums:
 
     def __init__(self, store: Store, config: Config, recorder: Recorder) -> None:
         self._store, self._config, self._recorder = store, config, recorder
-        self._grace = 60 * config.grace_minutes
+        self._grace = config.grace_seconds
         self._names = list(filter(config.shard.owns, config.sums))
         self._warned: set[tuple[str, str]] = set()
         self._awaited: dict[str, _Awaited] = {}
@@ -226,7 +226,7 @@ class Sums:
         rows: list[Row] = []
         for start, stop in late:
             made = members.rows(start, min(calendar.start_of(stop), end), closed)
-            rows += made + self._withdrawn(record, made, calendar.start_of(start), calendar.start_of(stop))
+            rows += made + self._rows_to_mark_bad(record, made, calendar.start_of(start), calendar.start_of(stop))
         if until > end:
             start = members.first_hour() if record.last_reading is None else calendar.hour_of(end)
             rows += members.rows(max(start, calendar.hour_of(until) - CAPACITY), until, closed)
@@ -243,7 +243,7 @@ class Sums:
         record.made_from = f"{members.definition} {members.progress()}"
         self._store.series.save(record)
 
-    def _withdrawn(self, record: SeriesRecord, made: list[Row], start: int, stop: int) -> list[Row]:
+    def _rows_to_mark_bad(self, record: SeriesRecord, made: list[Row], start: int, stop: int) -> list[Row]:
         """Bad readings in place of those in [start, stop) that no member's reading supports any more."""
         times = {row[0] for row in made}
         stored = self._store.readings.between(record.id, start, stop).fetchall()

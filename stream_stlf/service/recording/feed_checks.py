@@ -15,7 +15,7 @@ _LIKE_ENOUGH = 0.8  # for a name to be offered in place of an unknown one
 _AREA_WAIT_SECONDS = 1800  # weather may come before its series' first reading, as in a replay
 
 
-class Advice:
+class FeedChecks:
     def __init__(self, store: Store, config: Config) -> None:
         self._store, self._config = store, config
         self._names_by_letters: dict[str, set[str]] | None = None

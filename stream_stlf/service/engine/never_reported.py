@@ -12,7 +12,7 @@ _WAIT_SECONDS = 1.0
 _LOOK_SECONDS = 10.0  # between two looks at the store, while the same series are missing
 
 
-class Unreported:
+class NeverReported:
     """For any thread but the engine's."""
 
     def __init__(self, engine: Engine, store: Store) -> None:
