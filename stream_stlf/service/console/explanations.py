@@ -20,7 +20,7 @@ def explanation_payload(explained: Explained, temperature_change: float) -> Json
         "status": forecast.status,
         "temperature_change": temperature_change,
         "temperature_change_limit": LARGEST_TEMPERATURE_CHANGE if explanation.follows_temperature else None,
-        "time": [format_time(start_of(forecast.origin + 1 + step)) for step in range(len(explanation.load))],
+        "time": [format_time(start_of(forecast.origin + 1 + ahead)) for ahead in range(len(explanation.load))],
         "load": explanation.load.tolist(),
         "parts": {name: part.tolist() for name, part in explanation.parts.items()},
         "estimated_generation": {name: power.tolist() for name, power in explanation.generation.items()},

@@ -59,8 +59,8 @@ class Explainer:
             raise Unexplainable("this series is being rebuilt, so only its next forecast can be explained")
         weather, issued = None, None
         if "silent" in published.reasons:
-            stored, hour = StoredHours.of(self._store, series.record, self._engine.config), published.origin
-            weather, issued = stored.weather(hour, hour + 1 + stored.horizon_hours, []), stored.weather_forecast(hour)
+            stored = StoredHours.of(self._store, series.record, self._engine.config)
+            weather, issued = stored.weather_while_silent(published.origin)
         account = account_of(series.forecaster, published, weather, issued)
         return snapshot, _Kept(published, lru_cache(_KEPT_CHANGES)(account.explain))
 
@@ -71,19 +71,19 @@ class Pace:
     def __init__(self, timeout: float) -> None:
         self._timeout, self._lock = timeout, threading.Lock()
         self._places = threading.BoundedSemaphore(_WAITING_AT_MOST)
-        self._paid_off_at = 0.0  # when, by the monotonic clock, the work so far will have been only that share
+        self._within_share_after = 0.0  # when, by the monotonic clock, the work so far is within that share
 
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Raises TimeoutError if too many wait, or for too long."""
         with _held(self._places, 0), _held(self._lock, self._timeout):
-            time.sleep(max(self._paid_off_at - _BURST_SECONDS / _SHARE_OF_TIME - time.monotonic(), 0))
+            time.sleep(max(self._within_share_after - _BURST_SECONDS / _SHARE_OF_TIME - time.monotonic(), 0))
             began_at, worked_before = time.monotonic(), time.thread_time()
             try:
                 yield
             finally:
                 worked = time.thread_time() - worked_before + _ANSWER_COST_SECONDS
-                self._paid_off_at = max(self._paid_off_at, began_at) + worked / _SHARE_OF_TIME
+                self._within_share_after = max(self._within_share_after, began_at) + worked / _SHARE_OF_TIME
 
 
 @contextmanager
