@@ -29,7 +29,7 @@ from stream_stlf.service.store.journal import BrokenJournal, Observe
 log = logging.getLogger(__name__)
 
 _ACTIONS_PER_TURN = 16  # so that a series that is catching up does not hold up the others
-_SWEEP_SECONDS = 0.2  # between two looks for series whose time has come
+_WAKE_SECONDS = 0.2  # between two looks for series whose time has come
 
 
 class Fleet:
@@ -52,7 +52,7 @@ class Fleet:
         self._turns: OrderedDict[Series, None] = OrderedDict()
         self._to_issue: dict[Series, Callable[[Series], None]] = {}  # empty outside `work`
         self._queue_is_long = False
-        self._sweep_after = 0.0
+        self._look_after = 0.0
 
     def work(self, seconds: float, *, inbox_drained: bool) -> bool:
         """Work for about this long. Returns whether there is more that could be done at once."""
@@ -190,7 +190,7 @@ class Fleet:
                 self._publisher.issue(series, series.latest_forecast(), now)
             return
         stored = StoredHours.of(self._store, series.record, self._config)
-        weather, issued = stored.weather(hour, hour + 1 + stored.horizon_hours, []), stored.weather_forecast(hour)
+        weather, issued = stored.weather_while_silent(hour)
         self._publisher.issue(series, series.forecaster.forecast_stale(hour, weather, issued), now)
 
     def _pause(self, series: Series, plan: Plan, now: float) -> None:
@@ -231,9 +231,9 @@ class Fleet:
         series.wake_at = series.wake_after = math.inf
 
     def _wake_those_due(self) -> None:
-        if (moment := time.monotonic()) < self._sweep_after:
+        if (moment := time.monotonic()) < self._look_after:
             return
-        self._sweep_after, now = moment + _SWEEP_SECONDS, self._clock()
+        self._look_after, now = moment + _WAKE_SECONDS, self._clock()
         due = [series for series in self.series.values() if series.wake_after <= moment or series.wake_at <= now]
         if self._queue_is_long != self._trainer.queue_is_long:
             self._queue_is_long = not self._queue_is_long
@@ -246,8 +246,8 @@ class Fleet:
     def recover(self, records: Iterable[SeriesRecord]) -> None:
         """Take up the stored series. Each is restored when its turn comes."""
         self.recovering = {self._add(record).name for record in records}
-        if unplaced := [name for name in self.series if not self._config.is_set("timezone", name)]:
-            log.warning("No timezone is set for %d series, such as %r: UTC is used.", len(unplaced), unplaced[0])
+        if in_utc := [name for name in self.series if not self._config.is_set("timezone", name)]:
+            log.warning("No timezone is set for %d series, such as %r: UTC is used.", len(in_utc), in_utc[0])
 
     def update(self, records: Iterable[SeriesRecord]) -> None:
         """These series have changed in the store."""

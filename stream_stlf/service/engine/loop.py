@@ -15,14 +15,14 @@ from typing import TypeVar
 
 from stream_stlf.config import Config
 from stream_stlf.service.engine.fleet import Fleet
-from stream_stlf.service.engine.publisher import Publisher
-from stream_stlf.service.engine.states import QUIET_SECONDS
+from stream_stlf.service.engine.publisher import WRITE_RETRY_SECONDS, Publisher
 from stream_stlf.service.engine.workers import Workers
 from stream_stlf.service.monitoring.metrics import Metrics
 from stream_stlf.service.monitoring.refused import RefusedLog
 from stream_stlf.service.mqtt import Incoming
 from stream_stlf.service.mqtt.daemon_link import DaemonLink
 from stream_stlf.service.recording.admission import Admission, DecodedMessage, Receipt
+from stream_stlf.service.recording.sweep import QUIET_SECONDS
 from stream_stlf.service.store import Store, StoreError
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ _BATCH_MESSAGES = 1000
 _SLICE_SECONDS = 0.05  # of forecasting between two looks at the inbox
 _SHORT_SLICE_SECONDS = 0.01  # while messages flow: a broker may send only 20 for each round of acknowledgements
 _IDLE_SECONDS = 0.1
-_RETRY_SECONDS = 1.0
+_BROKER_LOOK_SECONDS = 0.005  # while forecasting waits for the broker to take what is unsent
 _WEATHER_LOOK_SECONDS = 2.0
 _SAVE_SECONDS = 15.0  # for checkpoints on stopping; service managers wait 30 s or more
 
@@ -123,15 +123,17 @@ class Engine:
             busy = True
             while not self._stopping:
                 self.heartbeat = time.monotonic()
-                taken = self._take_messages(0.0 if busy else 0.005 if self.publisher.is_full else _IDLE_SECONDS)
+                pause = _BROKER_LOOK_SECONDS if self.publisher.is_full else _IDLE_SECONDS
+                taken = self._take_messages(0.0 if busy else pause)
+                inbox_drained = taken < _BATCH_MESSAGES
                 self._answer_calls()
                 self._note_weather_issues()
                 if self._link.ready and self._link.republish_requests != self._republished:
                     self._republished = self._link.republish_requests
                     self.fleet.publish_again()
-                self._close_hours(inbox_drained=taken < _BATCH_MESSAGES)
-                seconds = _SHORT_SLICE_SECONDS if 0 < taken < _BATCH_MESSAGES else _SLICE_SECONDS
-                busy = self.fleet.work(seconds, inbox_drained=taken < _BATCH_MESSAGES)
+                self._close_hours(inbox_drained=inbox_drained)
+                seconds = _SHORT_SLICE_SECONDS if taken and inbox_drained else _SLICE_SECONDS
+                busy = self.fleet.work(seconds, inbox_drained=inbox_drained) or not self._calls.empty()
             self.fleet.save(_SAVE_SECONDS)
         except Exception as error:
             log.exception("The engine has failed. Nothing that was acknowledged is lost.")
@@ -150,7 +152,7 @@ class Engine:
         try:
             receipt = self._admission.commit(batch, self._clock())
         except StoreError:
-            self.held, self._retry_after = batch, time.monotonic() + _RETRY_SECONDS
+            self.held, self._retry_after = batch, time.monotonic() + WRITE_RETRY_SECONDS
             return 0
         self.held = []
         self._take_up(receipt)
@@ -181,6 +183,8 @@ class Engine:
             self._metrics.message_received(kind)
 
     def _answer_calls(self) -> None:
+        """For one slice at most, so that however many pages ask, forecasting gets its turn."""
+        deadline = time.monotonic() + _SLICE_SECONDS
         for _ in range(self._calls.qsize()):
             future, function = self._calls.get()
             if future.set_running_or_notify_cancel():
@@ -188,3 +192,5 @@ class Engine:
                     future.set_result(function())
                 except Exception as error:
                     future.set_exception(error)
+            if time.monotonic() >= deadline:
+                return

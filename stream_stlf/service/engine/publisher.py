@@ -21,6 +21,7 @@ from stream_stlf.service.engine.members import with_members_reasons
 from stream_stlf.service.engine.series import Series
 from stream_stlf.service.engine.states import Owed
 from stream_stlf.service.monitoring.metrics import Metrics
+from stream_stlf.service.monitoring.refused import TOPIC_CHARACTERS
 from stream_stlf.service.monitoring.view import SeriesSnapshot
 from stream_stlf.service.mqtt import MqttLink
 from stream_stlf.service.mqtt.queues import Outgoing
@@ -29,6 +30,7 @@ from stream_stlf.service.store.archive import Published
 
 log = logging.getLogger(__name__)
 
+WRITE_RETRY_SECONDS = 1.0  # after the store could not be written
 _UNSENT_AT_MOST = 500  # beyond this, forecasting waits for the broker
 _UNWRITTEN_AT_MOST = 50_000  # while the disk is full; then the oldest are left out of the archive
 _LOGGED_FINDINGS = ("dead", "unit", "sign")  # which somebody should look into
@@ -157,7 +159,8 @@ class Publisher:
 
     def reject(self, rejection: Rejection) -> None:
         self._metrics.rejected(rejection.reason, rejection.count)
-        log.warning("Refused a message on %r (%s): %s", rejection.topic[:200], rejection.reason, rejection.detail)
+        topic = rejection.topic[:TOPIC_CHARACTERS]
+        log.warning("Refused a message on %r (%s): %s", topic, rejection.reason, rejection.detail)
         self._link.publish(self._topics.rejected, encode_rejection(rejection))
 
     def show(self, series: Series, **changes: Any) -> None:
@@ -186,7 +189,7 @@ class Publisher:
     def flush(self) -> bool:
         """Whether everything so far is in the store."""
         if self._writes and time.monotonic() >= self._write_after:
-            self._write_after = time.monotonic() + 1
+            self._write_after = time.monotonic() + WRITE_RETRY_SECONDS
             with suppress(StoreError):  # the store has noted it
                 with self._store.transaction("forecasts", durable=False):
                     for name, write in self._writes:

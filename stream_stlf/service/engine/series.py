@@ -14,8 +14,8 @@ from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.interim import Interim
 from stream_stlf.forecasting.values import Finding, Forecast
 from stream_stlf.service.engine.states import (
+    BACKFILL_QUIET_SECONDS,
     FAULT_PAUSE,
-    SETTLE_SECONDS,
     Backlog,
     Event,
     Facts,
@@ -43,7 +43,7 @@ from stream_stlf.service.store.journal import (
 
 log = logging.getLogger(__name__)
 
-_SETTLE_AT_MOST = 60.0  # seconds for which a rebuild waits for backfill to end
+_BACKFILL_PATIENCE = 60.0  # seconds for which a rebuild waits for backfill to end
 _RETRY_SECONDS = 900.0  # after a rebuild was given up; and a fault within this time of another counts as repeated
 
 
@@ -263,7 +263,7 @@ class Series:
         if readings_changed or settings_changed:
             self._check_forecaster(readings_changed)
         if readings_changed or record.late_hours > before.late_hours:
-            self._let_settle()
+            self._wait_for_backfill()
         if settings_changed and self.state is not State.OUTDATED:  # a new unit or limit shows at once
             self.owe(Owed.FORECAST)
 
@@ -334,11 +334,11 @@ class Series:
         before, self.state = self.state, after(self.state, event)
         if before in (State.STORED, State.READY) and self.state is not State.READY:
             self._outdated_since = time.monotonic()
-            self._let_settle()
+            self._wait_for_backfill()
 
-    def _let_settle(self) -> None:
-        settled = min(time.monotonic() + SETTLE_SECONDS, self._outdated_since + _SETTLE_AT_MOST)
-        self.rebuild_after = max(self.rebuild_after, settled)
+    def _wait_for_backfill(self) -> None:
+        ended = min(time.monotonic() + BACKFILL_QUIET_SECONDS, self._outdated_since + _BACKFILL_PATIENCE)
+        self.rebuild_after = max(self.rebuild_after, ended)
 
 
 def _quarters(entry: Observe | Revise) -> np.ndarray | None:

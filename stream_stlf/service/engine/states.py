@@ -11,10 +11,11 @@ import math
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
+from stream_stlf.service.recording.sweep import QUIET_SECONDS
+
 CATCH_UP_PATIENCE = 300.0  # seconds for which a live series that is behind the clock waits for one job
-INTERIM_PATIENCE = 30.0  # for which one with no model waits for its rebuild before it publishes an interim forecast
-QUIET_SECONDS = 2.0  # before a series counts as silent: its old readings may be pouring in
-SETTLE_SECONDS = 1.0  # backfill comes in bursts, and one has ended after this long without any
+INTERIM_PATIENCE = 30.0  # seconds for which one with no model waits for its rebuild, before an interim forecast
+BACKFILL_QUIET_SECONDS = 1.0  # backfill comes in bursts, and one has ended after this long without any
 FAULT_PAUSE = 60.0
 MEMBERS_POLL_SECONDS = 0.1
 
@@ -178,9 +179,9 @@ def _action(state: State, facts: Facts) -> tuple[Action, float]:
         return Action.LOAD, 0
     if state is State.FAILING and facts.since_fault < FAULT_PAUSE:
         return Action.WAIT, FAULT_PAUSE - facts.since_fault
-    backfill_goes_on = facts.since_backfill < SETTLE_SECONDS  # each part would outdate an interim forecaster
+    backfill_goes_on = facts.since_backfill < BACKFILL_QUIET_SECONDS  # each part would outdate an interim forecaster
     if state is State.NO_MODEL and backfill_goes_on and (not facts.live or facts.waited < INTERIM_PATIENCE):
-        return Action.WAIT, SETTLE_SECONDS - facts.since_backfill
+        return Action.WAIT, BACKFILL_QUIET_SECONDS - facts.since_backfill
     if state in (State.NO_MODEL, State.FAILING):
         return Action.START_INTERIM, 0
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from stream_stlf.config import Config
 from stream_stlf.config.schema import Retention
 from stream_stlf.forecasting.hourly.metering import DAY
-from stream_stlf.service.engine.publisher import Publisher
+from stream_stlf.service.engine.publisher import WRITE_RETRY_SECONDS, Publisher
 from stream_stlf.service.engine.series import Series
 from stream_stlf.service.engine.states import WITH_MODEL, may_checkpoint
 from stream_stlf.service.store import Housekeeping, Store, StoreError
@@ -78,7 +78,7 @@ class Upkeep:
                     series.save(self._store)
                     self._expire_history(series, config)
             except StoreError:
-                self._save_after = time.monotonic() + 1
+                self._save_after = time.monotonic() + WRITE_RETRY_SECONDS
                 return False
             except Exception:  # its journal still holds all that a restart needs
                 log.exception("The checkpoint of series %r cannot be made.", series.name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from stream_stlf.messages import Rejection
 
 _KEPT = 20
-_TOPIC_CHARACTERS, _DETAIL_CHARACTERS = 200, 400
+TOPIC_CHARACTERS, _DETAIL_CHARACTERS = 200, 400
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,7 @@ class RefusedLog:
         kept = {(one.topic, one.reason): one for one in reversed(self.latest)}
         details: dict[tuple[str, str], str] = {}  # the first of each: a message's last only says how many more it had
         for rejection in rejections:
-            key = shown_text(rejection.topic, _TOPIC_CHARACTERS), rejection.reason
+            key = shown_text(rejection.topic, TOPIC_CHARACTERS), rejection.reason
             count = rejection.count + (kept.pop(key).count if key in kept else 0)
             detail = details.setdefault(key, shown_text(rejection.detail))
             kept[key] = RefusedItems(now, *key, detail, count)

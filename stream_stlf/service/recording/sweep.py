@@ -6,7 +6,8 @@ import time
 from stream_stlf.config.schema import Shard
 from stream_stlf.service.store import SeriesRecord, Store
 
-# Of real time. While a series' readings pour in from a backlog, its hours are past their grace but not complete.
+# Of real time, before a series counts as silent. While its readings pour in from a backlog, its hours are past their
+# grace but not complete.
 QUIET_SECONDS = 2.0
 HISTORY_QUIET_SECONDS = 5.0  # a replay takes its series in turn, so none of them may have been heard for this long
 _SWEEP_SECONDS = 0.2

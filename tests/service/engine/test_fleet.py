@@ -50,9 +50,9 @@ class Bench:
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
-    monkeypatch.setattr(fleet_module, "_SWEEP_SECONDS", 0)
+    monkeypatch.setattr(fleet_module, "_WAKE_SECONDS", 0)
     for module in (states, series_module):
-        monkeypatch.setattr(module, "SETTLE_SECONDS", 0)
+        monkeypatch.setattr(module, "BACKFILL_QUIET_SECONDS", 0)
     for patience in ("INTERIM_PATIENCE", "CATCH_UP_PATIENCE"):
         monkeypatch.setattr(states, patience, 0)
     with Store.open(tmp_path / "data") as store:
