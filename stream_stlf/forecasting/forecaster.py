@@ -260,7 +260,7 @@ class Forecaster:
         memory = self.memory
         memory.schedule.note_start(memory.history.stop - 1)
         window = Window.of(memory.history, self.calendar, CAPACITY)
-        self._open_refit(replace(window, weather_foreseen=memory.weather_foresight > 0.5))
+        self._open_refit(replace(window, weather_foreseen=memory.weather_foreseen))
 
     def deliver(self, result: RefitResult) -> None:
         """Take the result of `pending_refit`, to use from the next hour on."""

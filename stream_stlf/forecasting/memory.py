@@ -35,6 +35,7 @@ _HALF_LIFE = 2 * WEEK  # of what an hour teaches the weights and the intervals
 _FEW_HOURS = 12  # the correction takes little from any one hour, so it is not spoiled by these
 _LONG_FAULT_HOURS = 6
 _ALARM_HOURS = 36  # that the drift score looks back over
+_FORESIGHT_HOURS = 48
 _BLIND_HOURS = 3  # after that many stand-ins a forecast's errors say nothing of the predictors
 _REPLACED_BEFORE_REBUILD, _HOURS_BETWEEN_REBUILDS = 6, 24
 
@@ -81,13 +82,27 @@ class Memory:
         taken = self.weather_intake.take(self.history, weather, forecast)
         if self.weather_intake.rewrote_history:
             self.schedule.bring_forward(from_scratch=True)
-        self.weather_ahead, foreseen = None, False
+        self.weather_ahead = None if taken is None else taken[1:]
         if taken is not None:
             self.history.weather[(self.history.stop - 1) % CAPACITY] = taken[0]
-            self.weather_ahead, foreseen = taken[1:], bool(np.count_nonzero(np.isfinite(taken[2:])))
-        self.weather_foresight += (foreseen - self.weather_foresight) / 48
+        self._follow_weather_forecasts()
         if self.week:
             self.week.weather.take(self.history, self.weather_intake, weather, forecast)
+
+    @property
+    def weather_foreseen(self) -> bool:
+        """Whether the series gets weather forecasts, so that its models may lean on them."""
+        return self.weather_foresight > 0.5
+
+    def _follow_weather_forecasts(self) -> None:
+        """Forecasts that begin to come, as after an import, are used at once. Ones that stop are given up slowly."""
+        ahead, had_none = self.weather_ahead, not self.weather_foreseen
+        foreseen = ahead is not None and bool(np.count_nonzero(np.isfinite(ahead[1:])))
+        self.weather_foresight += (foreseen - self.weather_foresight) / _FORESIGHT_HOURS
+        if had_none and ahead is not None and np.isfinite(ahead[24:]).any():  # a few hours' worth shows too little
+            self.weather_foresight = 1.0
+        if had_none and self.weather_foreseen:
+            self.schedule.bring_forward()
 
     def settle(self, calendar: Calendar) -> None:
         """Once a day. Where the models' load is moved to a level that has lasted, earlier work is out of step."""

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from stream_stlf.forecasting import forecaster
@@ -21,3 +22,17 @@ def test_the_longer_the_history_the_fewer_refits_its_rehearsal_takes(monkeypatch
     learned = learn_history(ForecastSettings(predictors=("ar",), screening=False), "north", series)
     assert lengths == fitted_weeks
     assert learned.forecast().status == "ok"
+
+
+@pytest.mark.parametrize(("reach", "used"), [(48, True), (3, False)])
+def test_weather_forecasts_that_begin_after_an_import_are_used_from_the_next_hour(reach, used):
+    series, hours = simulate("residential", 25 * WEEK, seed=1).hourly(), 24 * WEEK
+    history = series.between(series.start, series.start + hours)
+    learned = learn_history(ForecastSettings(predictors=("lr",), screening=False), "north", history)
+    assert not learned.memory.models.encoder.weather.foreseen
+    for row in (hours, hours + 1):
+        weather = series.weather[row:][:49].copy()
+        weather[1 + reach :] = np.nan
+        learned.observe(series.start + row, series.load[row], weather)
+        learned.refit_now()
+    assert learned.memory.models.encoder.weather.foreseen == used
