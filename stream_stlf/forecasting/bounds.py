@@ -72,8 +72,7 @@ def bounded(forecast: Forecast, settings: ForecastSettings, outages: Iterable[Op
             forecast = clipped(forecast, np.where(off, 0, -np.inf), np.where(off, 0, np.inf))
     if settings.min_load is None and settings.max_load is None:
         return forecast
-    low = -np.inf if settings.min_load is None else settings.min_load
-    return clipped(forecast, low, np.inf if settings.max_load is None else settings.max_load)
+    return clipped(forecast, *settings.load_bounds)
 
 
 def hours_covered(forecast: Forecast, event: OperatorEvent) -> np.ndarray:

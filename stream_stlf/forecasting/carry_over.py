@@ -79,7 +79,7 @@ class TrackRecord:
         known = self.as_read[both.start - self.start :][: len(both)]
         changed[both.start - series.start :][: len(both)] = ~np.isclose(known, both.load, _SAME_LOAD, 0, equal_nan=True)
         for event in set(self.events) ^ set(events):
-            first, until = hours_of(event, stop)
+            first, until = span_of(event, stop)
             changed[max(first - series.start, 0) : max(min(until, stop) - series.start, 0)] = True
         return changed
 
@@ -105,7 +105,7 @@ def checkpoint_of(forecaster: Forecaster) -> dict[str, np.ndarray]:
     return forecaster.state() | {_PREFIX + name: array for name, array in flatten(_values_of(forecaster)).items()}
 
 
-def hours_of(event: OperatorEvent, end_of_time: int) -> tuple[int, int]:
+def span_of(event: OperatorEvent, end_of_time: int) -> tuple[int, int]:
     """The hours [first, until) that an event is about."""
     if event.kind == "switching":
         return event.hour, event.hour + 1

@@ -25,7 +25,6 @@ class Array(NamedTuple):
 
 Doubles = Annotated[np.ndarray, Array("float64", 1)]
 Doubles2D = Annotated[np.ndarray, Array("float64", 2)]
-Doubles3D = Annotated[np.ndarray, Array("float64", 3)]
 Singles = Annotated[np.ndarray, Array("float32", 1)]
 Singles2D = Annotated[np.ndarray, Array("float32", 2)]
 Singles3D = Annotated[np.ndarray, Array("float32", 3)]
@@ -33,7 +32,6 @@ Indices = Annotated[np.ndarray, Array("int64", 1)]
 Indices2D = Annotated[np.ndarray, Array("int64", 2)]
 Reals = Annotated[np.ndarray, Array(_EITHER, 1)]
 Reals2D = Annotated[np.ndarray, Array(_EITHER, 2)]
-Booleans = Annotated[np.ndarray, Array("bool", 1)]
 
 KERNELS: list["Kernel"] = []
 
@@ -91,6 +89,7 @@ def vectorised(function: Function) -> Function:
     """A kernel for long loops, which the processor takes several numbers at a time.
 
     Its sums may be added in any order, and its indices are not checked, so they must follow from the arrays' shapes.
+    A `compiled` kernel that is first compiled by a call from this one may add in any order too.
     """
     return cast(Function, Kernel(function, fastmath={"reassoc", "contract"}))
 

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
-from stream_stlf.forecasting.blending.limits import with_limits
+from stream_stlf.forecasting.blending.limits import NORMAL_QUANTILES, with_limits
 from stream_stlf.forecasting.bounds import bounded, clipped
-from stream_stlf.forecasting.carry_over import TrackRecord, hours_of
+from stream_stlf.forecasting.carry_over import TrackRecord, span_of
 from stream_stlf.forecasting.days import summarise_days
 from stream_stlf.forecasting.history import LARGEST_LOAD
 from stream_stlf.forecasting.last_check import is_plausible
@@ -21,7 +20,6 @@ from stream_stlf.forecasting.rescoring import score_hour
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import (
     HORIZONS,
-    LEVELS,
     LOWER_90,
     MEDIAN,
     UPPER_90,
@@ -38,17 +36,14 @@ INTERIM = "interim"  # its name among a forecast's predictors
 HOURS = 4 * WEEK  # of readings that it keeps
 
 _PAST = 48  # hours before the origin for which the expected load is worked out too, to measure its error
-_NORMAL_QUANTILES = ndtri(LEVELS)[:, None]
 # Shares of what was seen that are expected again.
 _LATEST_ERROR, _KEPT_PER_HOUR, _DAYS_ERROR = 0.9, 0.85, 0.5
 _SAME_HOUR, _WHOLE_DAY = 0.55, 0.2  # of a day's departure from the usual week, on the next day
 # Against the last real forecast's intervals: within its hours, and beyond them.
 _WIDER, _WIDER_BEYOND = 1.15, 1.9
 _WIDER_A_DAY = 0.05  # for each day after the second
-_SUSPECT_WIDTHS, _SUSPECT_SHARE = (
-    1.5,
-    0.1,
-)  # a reading is suspect so many 95% intervals off, plus this share of the load
+# A reading is suspect so many 95% intervals off, plus this share of the load.
+_SUSPECT_WIDTHS, _SUSPECT_SHARE = 1.5, 0.1
 _UNKNOWN_SPREAD = 0.2  # of the load, where there are not two days to compare
 _NEAR_LIMIT = 0.1  # probability, within a day
 
@@ -132,7 +127,7 @@ class Interim:
         load = self._load_through(origin)
         for event in self.events:
             if event.kind != "switching":
-                first, until = (max(hour - origin - 1 + HOURS, 0) for hour in hours_of(event, origin + 1))
+                first, until = (max(hour - origin - 1 + HOURS, 0) for hour in span_of(event, origin + 1))
                 load[first:until] = np.nan
         hours = self.settings.horizon_hours
         expected, offsets = _expect(load, origin, self.track.latest, hours)
@@ -147,7 +142,7 @@ class Interim:
             believed = errors[read].clip(-bound, bound)
             median = median + _LATEST_ERROR * kept * believed[-1] + _DAYS_ERROR * (1 - kept) * believed[-24:].mean()
             if believed[-1] != errors[read[-1]]:
-                spread = spread + _NORMAL_QUANTILES * bound[-1] / 2
+                spread = spread + NORMAL_QUANTILES * bound[-1] / 2
                 status, reasons = "stale" if status == "stale" else "degraded", (*reasons, "suspect_readings")
         if blind_hours and status != "stale":
             reasons = (*reasons, "missing_readings")
@@ -170,7 +165,7 @@ class Interim:
         return np.concatenate([self._load[moved:], np.full(moved, np.nan)])
 
     def _is_under_event(self, hour: int) -> bool:
-        return any(first <= hour < until for first, until in (hours_of(event, hour + 1) for event in self.events))
+        return any(first <= hour < until for first, until in (span_of(event, hour + 1) for event in self.events))
 
 
 def _expect(load: np.ndarray, origin: int, real: Forecast | None, hours: int) -> tuple[np.ndarray, np.ndarray]:
@@ -196,7 +191,7 @@ def _expect(load: np.ndarray, origin: int, real: Forecast | None, hours: int) ->
     if real is None:
         changes = np.abs(load[24:] - load[:-24])[-WEEK:]
         scale = np.nanmean(changes) if np.isfinite(changes).any() else _UNKNOWN_SPREAD * np.abs(usual).mean()
-        offsets = _NORMAL_QUANTILES * np.full(len(leads), _WIDER_BEYOND * scale)
+        offsets = NORMAL_QUANTILES * np.full(len(leads), _WIDER_BEYOND * scale)
     else:
         settled = np.where(foreseen & (leads >= HORIZONS), leads, 24 + leads % 24)  # the first day is narrower
         offsets = (real.quantiles - real.load)[:, settled] * np.where(leads < reach, _WIDER, _WIDER_BEYOND)

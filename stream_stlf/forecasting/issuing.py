@@ -14,10 +14,10 @@ from stream_stlf.forecasting.bounds import bounded, hours_covered, idle, natural
 from stream_stlf.forecasting.days import summarise_days
 from stream_stlf.forecasting.memory import Memory
 from stream_stlf.forecasting.outages import in_force
-from stream_stlf.forecasting.panel import circumstances_of, predict
+from stream_stlf.forecasting.predicting import interval_inputs, predict
 from stream_stlf.forecasting.predictors import NAIVE
 from stream_stlf.forecasting.regimes import Regime
-from stream_stlf.forecasting.saturation import Extent
+from stream_stlf.forecasting.saturation import LoadRange
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.status import reasons_for, status_for
 from stream_stlf.forecasting.values import WEEK_PREDICTOR, Forecast, OperatorEvent, Reason
@@ -48,19 +48,19 @@ def model(
     made = predict(memory.models, window, wanted, memory.past_curve)
     present = np.array([names.index(name) for name in made])
     predictions = np.array([prediction.load for prediction in made.values()], float)
-    circumstances, natural = circumstances_of(window, made), natural_bounds(history, settings)
+    known, natural = interval_inputs(window, made), natural_bounds(history, settings)
     took_part, fitted = tuple(made), list(made) != [NAIVE]
-    blend = memory.blender.blend(present, predictions, circumstances, fitted, natural)
+    blend = memory.blender.blend(present, predictions, known, fitted, natural)
     if members is not None and fitted and settings.preset == "default":  # a paper's method stays as it was printed
         blend, took_part = blend.with_members(regime.to_load(members), natural), (*took_part, MEMBERS)
-    extent = Extent.of(history) if settings.preset == "default" else None
-    if extent is not None:
-        blend = blend.held_to(extent)
+    load_range = LoadRange.of(history) if settings.preset == "default" else None
+    if load_range is not None:
+        blend = blend.held_to(load_range)
     reasons = (*reasons_for(history, window, memory.models, wanted, made), *memory.weather_intake.reasons)
     whole, extended = blend, None
     if memory.week:
         extended = memory.week.extend(
-            blend, history, window, settings.calendar, memory.models, memory.blender, circumstances, natural, extent
+            blend, history, window, settings.calendar, memory.models, memory.blender, known, natural, load_range
         )
         if extended.regression_failed and "predictor_down" not in reasons:
             reasons = (*reasons, "predictor_down")

@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.calendar import Calendar
-from stream_stlf.forecasting.carry_over import TrackRecord, hours_of
+from stream_stlf.forecasting.carry_over import TrackRecord, span_of
 from stream_stlf.forecasting.drift import CLEARED_BELOW
 from stream_stlf.forecasting.values import HORIZONS, WEEK, Finding, HourlySeries, OperatorEvent
 
@@ -86,6 +86,6 @@ def trusted_hours(series: HourlySeries, findings: Iterable[Finding], events: Ite
     """Those with a whole load, and neither a finding nor an event."""
     trusted = np.isfinite(series.load) & ~series.partial
     spans = [(finding.hour, finding.until) for finding in findings]
-    for first, until in spans + [hours_of(event, series.start + len(series)) for event in events]:
+    for first, until in spans + [span_of(event, series.start + len(series)) for event in events]:
         trusted[max(first - series.start, 0) : max(until - series.start, 0)] = False
     return trusted

@@ -36,7 +36,7 @@ _SURE = 2  # the row of the 0.1 quantile
 _ROUNDING = 2e-7  # more than single precision's
 
 
-class Extent(NamedTuple):
+class LoadRange(NamedTuple):
     """The load of the last weeks, on the models' scale."""
 
     ordered: np.ndarray

@@ -1,5 +1,6 @@
 """What can be set about one series' forecaster."""
 
+import math
 from datetime import date
 from typing import Annotated, Literal
 
@@ -46,6 +47,12 @@ class ForecastSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown
     @property
     def calendar(self) -> Calendar:
         return calendar_for(self.timezone, self.holidays, self.special_days, self.weekend)
+
+    @property
+    def load_bounds(self) -> tuple[float, float]:
+        """`min_load` and `max_load`, infinite where not set."""
+        low, high = self.min_load, self.max_load
+        return -math.inf if low is None else low, math.inf if high is None else high
 
     @property
     def step_seconds(self) -> int | None:

@@ -18,8 +18,8 @@ WEATHER = ("temperature", "humidity", "irradiance", "wind_speed")
 TEMPERATURE, HUMIDITY, IRRADIANCE, WIND_SPEED = range(len(WEATHER))
 
 Status = Literal["ok", "warming_up", "degraded", "stale"]
-# Why a status is not `ok`. `wording.REASONS` says what each means.
 EventKind = Literal["switching", "exclude", "outage"]
+# Why a status is not `ok`. `wording.REASONS` says what each means.
 Reason = Literal[
     "silent",
     "implausible",

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from stream_stlf.forecasting.blending.correction import Correction
-from stream_stlf.forecasting.blending.intervals import RANGE_HOURS, Circumstances, Intervals
+from stream_stlf.forecasting.blending.intervals import RANGE_HOURS, IntervalInputs, Intervals
 from stream_stlf.forecasting.blending.ledger import Ledger
 from stream_stlf.forecasting.blending.limits import chance_above, chance_below
 from stream_stlf.forecasting.blending.switch_back import allowing_for_switch_back
@@ -20,7 +20,7 @@ def hours_after(hour):
 def test_quantiles_settle_on_skewed_errors_whose_size_follows_the_hour():
     rng, intervals, below, widths = np.random.default_rng(0), Intervals(), [], []
     for hour in range(4800):
-        scale = intervals.scale(FLAT, FLAT[None], Circumstances(hours_after(hour - 1), FLAT, None, 0, FLAT))
+        scale = intervals.scale(FLAT, FLAT[None], IntervalInputs(hours_after(hour - 1), FLAT, None, 0, FLAT))
         error = (rng.exponential() - np.log(2)) * (1 if hour % 24 < 12 else 4)
         below.append(error < intervals.distances(scale)[:, 0])
         widths.append(scale[0, 0])
@@ -35,7 +35,7 @@ def test_coverage_is_found_within_weeks_though_the_clues_mislead_or_there_were_n
     rng, intervals, inside = np.random.default_rng(0), Intervals(), []
     quarrelling = np.array([FLAT - 100, FLAT + 100])
     for hour in range(calm_hours + 1500):
-        scale = intervals.scale(FLAT, quarrelling, Circumstances(hours_after(hour - 1), FLAT, None, 0, FLAT))
+        scale = intervals.scale(FLAT, quarrelling, IntervalInputs(hours_after(hour - 1), FLAT, None, 0, FLAT))
         errors, distances = rng.laplace(size=48) * (hour >= calm_hours), intervals.distances(scale)
         inside.append((distances[LOWER_90] <= errors) & (errors <= distances[UPPER_90]))
         intervals.update(hour % 24, errors, scale)
@@ -48,7 +48,7 @@ RISING = np.linspace(0, 20, RANGE_HOURS)
 def scales_of(load, odd_ending=None, last_weeks=RISING):
     """Below and above, for a series whose usual error is 1."""
     intervals, ahead = Intervals(usual=np.ones(48), updates=np.full(48, 10**9)), np.resize(load, 48).astype(float)
-    return intervals.scale(ahead, ahead[None], Circumstances(hours_after(0), ahead, None, 0, last_weeks, odd_ending))
+    return intervals.scale(ahead, ahead[None], IntervalInputs(hours_after(0), ahead, None, 0, last_weeks, odd_ending))
 
 
 def test_intervals_narrow_toward_the_ends_of_the_loads_range_and_lean_toward_its_middle():

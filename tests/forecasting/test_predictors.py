@@ -89,3 +89,14 @@ def test_an_untrusted_hour_is_not_learned_as_truth(name):
     wrong = fit(name, dataclasses.replace(window, load=load, trusted=trusted))
     difference = forecast(wrong, name, "ordinary") - forecast(doubted, name, "ordinary")
     assert np.abs(difference).mean() < 0.015 * window.load.mean()
+
+
+def test_stored_models_of_another_shape_are_refused_rather_than_read_past_their_end():
+    linear, neural = (fitted(name, "ordinary") for name in ("lr", "ann"))
+    present, regression = Present(situation("ordinary")[1], linear.encoder), linear.predictors["lr"].regression
+    packed, networks = regression.coefficients, neural.predictors["ann"]
+    for counts in (packed.counts[:-1], packed.counts[:, :-1].copy()):
+        with pytest.raises(ValueError, match="other bands"):
+            dataclasses.replace(regression, coefficients=dataclasses.replace(packed, counts=counts)).ahead(present)
+    with pytest.raises(ValueError, match="other inputs"):
+        dataclasses.replace(networks, gains=networks.gains[:24]).predict(present)

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 from stream_stlf.forecasting.blending.limits import chance_above
 from stream_stlf.forecasting.forecaster import Forecaster
 from stream_stlf.forecasting.history import History
-from stream_stlf.forecasting.saturation import Extent, adding_up_to_median
+from stream_stlf.forecasting.saturation import LoadRange, adding_up_to_median
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.values import LEVELS, LOWER_90, MEDIAN, UPPER_90, WEEK
 
@@ -22,7 +22,7 @@ def extent_of(load, gap=0):
     history.extend_to(0)
     history.extend_to(len(load) - 1)
     history.load[: len(load)], history.flags[gap : len(load)] = load, 0
-    return Extent.of(history)
+    return LoadRange.of(history)
 
 
 def normal(load, deviation):

@@ -5,20 +5,19 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from stream_stlf.forecasting.blending.combiner import Combiner
 from stream_stlf.forecasting.blending.correction import Correction
-from stream_stlf.forecasting.blending.intervals import Circumstances, Intervals
+from stream_stlf.forecasting.blending.intervals import IntervalInputs, Intervals
 from stream_stlf.forecasting.blending.ledger import Ledger
+from stream_stlf.forecasting.blending.limits import NORMAL_QUANTILES
 from stream_stlf.forecasting.blending.members import weight_of_members
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.regimes import Regime
-from stream_stlf.forecasting.saturation import Extent, adding_up_to_median
+from stream_stlf.forecasting.saturation import LoadRange, adding_up_to_median
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS, LEVELS, LOWER_90, MEDIAN, UPPER_90
+from stream_stlf.forecasting.values import HORIZONS, LOWER_90, MEDIAN, UPPER_90
 
-_NORMAL_QUANTILES = ndtri(LEVELS)[:, None]
 _NOT_SAID = np.full(HORIZONS, np.nan)
 # The values in the ledger.
 _BLEND, _LOWER, _UPPER, _NAIVE, _CORRECTION, _SCALE_BELOW, _SCALE_ABOVE, _PREDICTIONS = range(8)
@@ -44,9 +43,9 @@ class Blend(NamedTuple):
         entry[_BLEND], entry[_LOWER], entry[_UPPER] = load, quantiles[LOWER_90], quantiles[UPPER_90]
         return Blend(load, quantiles, predictions, weights, entry)
 
-    def held_to(self, extent: Extent) -> "Blend":
+    def held_to(self, load_range: LoadRange) -> "Blend":
         """It replaces this blend and takes over its entry, where the load stays unheld, to be learned from."""
-        load, quantiles, predictions = self.load, extent.hold(self.quantiles), self.predictions
+        load, quantiles, predictions = self.load, load_range.hold(self.quantiles), self.predictions
         if quantiles[MEDIAN].tobytes() != self.quantiles[MEDIAN].tobytes():
             predictions = adding_up_to_median(quantiles, predictions, self.weights)
             load = quantiles[MEDIAN].copy()
@@ -73,7 +72,7 @@ class Blender:
         self,
         present: np.ndarray,
         predictions: np.ndarray,
-        circumstances: Circumstances,
+        known: IntervalInputs,
         fitted: bool,
         bounds: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> Blend:
@@ -82,7 +81,7 @@ class Blender:
         Where none is `fitted` the naive forecast stands as it is, and its errors teach the correction nothing.
         `bounds` are the least and the most that each hour can be.
         """
-        hours_of_day = circumstances.hours_of_day
+        hours_of_day = known.hours_of_day
         correction = self.correction.expected_error(hours_of_day) if self.correction and fitted else None
         if correction is not None:
             predictions = predictions + correction
@@ -90,11 +89,11 @@ class Blender:
             predictions = predictions.clip(*bounds)
         weights = self.combiner.weights(hours_of_day, present)
         load = (weights * predictions).sum(axis=0)
-        if self.own_intervals and circumstances.deviation is not None:
-            scale = np.tile(circumstances.deviation, (2, 1))
-            quantiles = load + circumstances.deviation * _NORMAL_QUANTILES
+        if self.own_intervals and known.deviation is not None:
+            scale = np.tile(known.deviation, (2, 1))
+            quantiles = load + known.deviation * NORMAL_QUANTILES
         else:
-            scale = self.intervals.scale(load, predictions, circumstances)
+            scale = self.intervals.scale(load, predictions, known)
             quantiles = load + self.intervals.distances(scale)
         if bounds is not None:
             quantiles, scale = quantiles.clip(*bounds), np.where(bounds[0] < bounds[1], scale, np.nan)
@@ -102,7 +101,7 @@ class Blender:
         of_each = [_NOT_SAID] * len(self.combiner.priors)
         for row, predictor in enumerate(present.tolist()):
             of_each[predictor] = predictions[row]
-        scored = load, quantiles[LOWER_90], quantiles[UPPER_90], circumstances.naive
+        scored = load, quantiles[LOWER_90], quantiles[UPPER_90], known.naive
         entry = np.array([*scored, _NOT_SAID if correction is None else correction, scale[0], scale[1], *of_each])
         return Blend(load, quantiles, predictions, weights, entry)
 

@@ -111,15 +111,15 @@ def find(
 
 
 @compiled
-def scale(clues: Doubles2D, usual: Doubles, gain: Doubles, horizons: Indices) -> np.ndarray:
-    """(2, hours), with the clues counted as they are at `horizons`."""
+def scale(clues: Doubles2D, usual: Doubles, gain: Doubles, steps: Indices) -> np.ndarray:
+    """(2, hours), with the clues counted as they are at the horizons `steps` + 1."""
     scales = np.empty((2, len(clues)))
-    for at, horizon in enumerate(horizons):
-        below = above = _LOG_FACTOR[horizon]
+    for at, step in enumerate(steps):
+        below = above = _LOG_FACTOR[step]
         for clue in range(clues.shape[1]):
             logarithm = np.log(_FLOORS[clue] + min(max(clues[at, clue], 0.0), _CEILINGS[clue]))
-            below += _POWERS[BELOW, clue, horizon] * logarithm
-            above += _POWERS[ABOVE, clue, horizon] * logarithm
-        scales[BELOW, at] = usual[at] * gain[horizon] * np.exp(below)
-        scales[ABOVE, at] = usual[at] * gain[horizon] * np.exp(above)
+            below += _POWERS[BELOW, clue, step] * logarithm
+            above += _POWERS[ABOVE, clue, step] * logarithm
+        scales[BELOW, at] = usual[at] * gain[step] * np.exp(below)
+        scales[ABOVE, at] = usual[at] * gain[step] * np.exp(above)
     return scales

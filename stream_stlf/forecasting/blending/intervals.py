@@ -21,10 +21,10 @@ from stream_stlf.forecasting.values import HORIZONS, LEVELS, MEDIAN, WEEK, Forec
 RANGE_HOURS = 14 * 24  # whose load tells what is high and what is low
 
 _LEVELS = np.array(LEVELS)[:, None]
-_SIDE_OF_LEVEL = np.array([ABOVE if level > 0.5 else BELOW for level in LEVELS])
-_HOURS_TO_DOUBLE = 168  # without a reading
+SIDE_OF_LEVEL = np.array([ABOVE if level > 0.5 else BELOW for level in LEVELS])
+_HOURS_TO_DOUBLE, _MOST_DOUBT = WEEK, 3  # the intervals' width, without a reading
 
-_USUAL_HOURS = 336
+_USUAL_HOURS = 2 * WEEK
 _GUESSED_SHARE, _GUESSED_HOURS = 0.15, 2  # the first guess at the error, of the load, counts as that many errors
 _LEAST_RATIO = 0.01  # to the usual error, at an hour of the day that never errs
 _HOURLY_RATES = np.stack([0.02 * 0.3**HOURS_APART, 0.12 * 0.5**HOURS_APART], axis=-1)  # of the slow and quick means
@@ -46,7 +46,7 @@ _PACES = np.array([0.006, 0.006, 0.0025, 0.0008, 0, 0.0008, 0.0025, 0.006, 0.006
 _PACE_HASTES = np.array([0.05, 0.05, 0.015, 0.002, 0, 0.002, 0.015, 0.05, 0.05])
 
 
-class Circumstances(NamedTuple):
+class IntervalInputs(NamedTuple):
     """What is known about the 48 hours, besides the predictions."""
 
     hours_of_day: np.ndarray
@@ -68,7 +68,7 @@ class Intervals:
     offsets: np.ndarray = field(default_factory=lambda: np.tile(_START, HORIZONS))
     updates: np.ndarray = field(default_factory=lambda: np.zeros(HORIZONS, int))
 
-    def scale(self, load: np.ndarray, predictions: np.ndarray, known: Circumstances) -> np.ndarray:
+    def scale(self, load: np.ndarray, predictions: np.ndarray, known: IntervalInputs) -> np.ndarray:
         """(2, 48): for the errors below the forecast, and for those above."""
         disagreement = clues.disagreement(predictions)
         scale = self._scale(load, disagreement, known, STEPS)
@@ -78,7 +78,7 @@ class Intervals:
         further = self._scale(load, disagreement, known, np.minimum(STEPS + known.blind_hours, HORIZONS - 1))
         return _doubt(known.blind_hours) * np.maximum(scale, further)
 
-    def scale_far_ahead(self, load: np.ndarray, hours_of_day: np.ndarray, known: Circumstances) -> np.ndarray:
+    def scale_far_ahead(self, load: np.ndarray, hours_of_day: np.ndarray, known: IntervalInputs) -> np.ndarray:
         """(2, hours) for whole days beyond the first, as if each were the second, but with no latest hours."""
         steps = np.resize(STEPS[24:], len(load))
         plain = known._replace(hours_of_day=hours_of_day, odd_ending=None)
@@ -87,24 +87,24 @@ class Intervals:
 
     def distances(self, scale: np.ndarray) -> np.ndarray:
         """(levels, 48) from the forecast to its quantiles."""
-        return scale.take(_SIDE_OF_LEVEL, axis=0) * self.offsets
+        return scale.take(SIDE_OF_LEVEL, axis=0) * self.offsets
 
     def _scale(
         self,
         load: np.ndarray,
         disagreement: np.ndarray,
-        known: Circumstances,
+        known: IntervalInputs,
         steps: np.ndarray,
-        horizons: np.ndarray = STEPS,
+        clue_steps: np.ndarray = STEPS,
     ) -> np.ndarray:
-        """The errors are those learned at `steps`, and the clues count as they do at `horizons`."""
+        """The errors are those learned at `steps`, and the clues count as they do at `clue_steps`."""
         usual = _usual_errors(self.usual, self.updates, load, steps)
         last_weeks = known.last_weeks.astype(float)
         ending = math.nan if known.odd_ending is None else known.odd_ending
         found = clues.find(
             load, disagreement, usual, self.by_hour, self.recent, ending, last_weeks, known.hours_of_day, steps
         )
-        return clues.scale(found, usual, self.gain, horizons)
+        return clues.scale(found, usual, self.gain, clue_steps)
 
     def update(self, hour_of_day: int, errors: np.ndarray, scale: np.ndarray) -> None:
         """`errors` is NaN for a horizon with nothing to learn from, and `scale` is what was given for each."""
@@ -161,7 +161,7 @@ def _learn_quantiles(gain: Doubles, offsets: Doubles2D, updates: Indices, errors
         standardised = min(abs(error) / (scale[BELOW if error < 0 else ABOVE, step] + 1e-30), LARGEST_RATIO)
         gain[step] = max(gain[step] * (1 + (_GAIN_RATE + _GAIN_HASTE * youth) * (standardised - 1)), _LEAST_GAIN)
         for level in range(len(offsets)):
-            fell_below = error < scale[_SIDE_OF_LEVEL[level], step] * offsets[level, step]
+            fell_below = error < scale[SIDE_OF_LEVEL[level], step] * offsets[level, step]
             offsets[level, step] += (_PACES[level] + _PACE_HASTES[level] * youth) * (_AIMS[level, step] - fell_below)
         for outward in range(1, MEDIAN + 1):  # no quantile may cross the one inside it
             above, below = MEDIAN + outward, MEDIAN - outward
@@ -182,4 +182,4 @@ def no_surer_than(stale: Forecast, latest: Forecast) -> Forecast:
 
 
 def _doubt(blind_hours: int) -> float:
-    return min(1 + blind_hours / _HOURS_TO_DOUBLE, 3)
+    return min(1 + blind_hours / _HOURS_TO_DOUBLE, _MOST_DOUBT)

@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtri
 
 from stream_stlf.forecasting.values import LEVELS, Forecast
+
+NORMAL_QUANTILES = ndtri(LEVELS)[:, None]
 
 _TAIL_SHAPE = 0.25  # of a generalised Pareto tail: a little heavier than Student's t with 4 degrees of freedom
 _GAPS = len(LEVELS) - 1

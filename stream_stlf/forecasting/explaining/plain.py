@@ -17,7 +17,7 @@ def explain_plainly(
     """`readings` are the `interim.HOURS` up to the forecast's origin, NaN where missing."""
     load = forecast.load
     usual = usual_week(readings, WEEK)[-WEEK:][: len(load)] if np.isfinite(readings).any() else load
-    held = np.where(hours_off(forecast, settings, events), load, usual.clip(*_bounds(settings)))
+    held = np.where(hours_off(forecast, settings, events), load, usual.clip(*settings.load_bounds))
     parts = {USUAL: usual, RECENT: load - held, CALENDAR: np.zeros(len(load)), ADJUSTMENT: held - usual}
     return Explanation(load, parts, note=note)
 
@@ -28,9 +28,4 @@ def hours_off(forecast: Forecast, settings: ForecastSettings, events: Sequence[O
     for event in events:
         if event.kind == "outage":
             off |= hours_covered(forecast, event)
-    return off & np.isclose(forecast.load, np.clip(0, *_bounds(settings)))
-
-
-def _bounds(settings: ForecastSettings) -> tuple[float, float]:
-    low, high = settings.min_load, settings.max_load
-    return -np.inf if low is None else low, np.inf if high is None else high
+    return off & np.isclose(forecast.load, np.clip(0, *settings.load_bounds))

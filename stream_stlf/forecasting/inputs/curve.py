@@ -15,6 +15,7 @@ from stream_stlf.forecasting.learning.gaussian_process import SparseGP, climb_li
 from stream_stlf.forecasting.learning.kernels import Noise, SquaredExponential, Sum
 from stream_stlf.forecasting.learning.ridge import huber_weights
 from stream_stlf.forecasting.state import stored
+from stream_stlf.forecasting.values import WEEK
 from stream_stlf.forecasting.window import LONGEST_INTERPOLATED, Window
 
 _INDUCING_POINTS = 128
@@ -145,7 +146,7 @@ def _digests(weather_bits: _Bits2D, labels: _Bits) -> _Bits:
 def _level(values: np.ndarray) -> np.ndarray:
     """A mean over the days before and after."""
     centre = values.mean()
-    padded = np.concatenate([[values[:168].mean()], values, [values[-168:].mean()]]) - centre
+    padded = np.concatenate([[values[:WEEK].mean()], values, [values[-WEEK:].mean()]]) - centre
     return centre + 0.5 * (smooth(padded, _LEVEL_HALF_LIFE) + smooth(padded[::-1], _LEVEL_HALF_LIFE)[::-1])[1:-1]
 
 
@@ -158,6 +159,7 @@ def _innovations(values: np.ndarray) -> np.ndarray:
 
 def _mean_shape(window: Window, swing: np.ndarray, weights: np.ndarray) -> np.ndarray:
     cell = np.minimum(window.times.kind, SUNDAY).astype(int) * 24 + window.hour_of_day
-    sums, counts = (np.bincount(cell, values, 72).reshape(3, 24) for values in (swing * weights, weights))
+    cells = 24 * (SUNDAY + 1)
+    sums, counts = (np.bincount(cell, values, cells).reshape(-1, 24) for values in (swing * weights, weights))
     any_day = sums.sum(axis=0) / (counts.sum(axis=0) + 0.1)
     return ((sums + 2 * any_day) / (counts + 2)).astype(np.float32)

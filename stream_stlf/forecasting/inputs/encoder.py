@@ -12,7 +12,7 @@ from stream_stlf.forecasting.inputs.curve import LoadCurve, PastCurve
 from stream_stlf.forecasting.inputs.days import CLOCK, SEASON
 from stream_stlf.forecasting.inputs.like_hours import median_day, outcome_of_like_hours
 from stream_stlf.forecasting.inputs.load_scale import LoadScale
-from stream_stlf.forecasting.inputs.profiles import PROFILES, day_weights, usual
+from stream_stlf.forecasting.inputs.profiles import USUAL_ROW, day_weights
 from stream_stlf.forecasting.inputs.sun import Sun
 from stream_stlf.forecasting.inputs.table import Layout, Table, layout_for
 from stream_stlf.forecasting.inputs.weather import WeatherScale
@@ -26,7 +26,6 @@ _HOURS_FOR_ENDINGS = 48  # in the last four weeks
 _SURPRISING = 1.5  # times the mean size of a step in the departure
 _STEP_SIZE_KEPT = 0.5 ** (1 / 72)  # of that mean, each hour
 _SMALLEST_SPREAD = 0.02
-_USUAL = PROFILES.index(usual)
 
 
 class Encoded(NamedTuple):
@@ -99,7 +98,7 @@ class Encoder:
         """The signals that `catalogue` explains. Rows are worked on together, since that costs no more than one."""
 
         def usual_of(signals: np.ndarray) -> np.ndarray:
-            return window.times.by_position(weights[_USUAL, 0] @ window.times.by_day(signals))
+            return window.times.by_position(weights[USUAL_ROW, 0] @ window.times.by_day(signals))
 
         if self.endings:
             load, last_quarter = self.load.encode(np.array([window.load, window.load + window.ending]))

@@ -26,6 +26,7 @@ PROFILES = (
     week_ago := Statistic("profile", "week ago"),
     two_weeks_ago := Statistic("profile", "two weeks ago"),
 )
+USUAL_ROW = PROFILES.index(usual)
 
 
 def day_weights(window: Window) -> np.ndarray:
@@ -34,17 +35,27 @@ def day_weights(window: Window) -> np.ndarray:
     return make(window.times.kinds[1:-1].tobytes(), window.times.weekdays.tobytes())
 
 
-def _day_weights(day_kinds: bytes, day_weekdays: bytes) -> np.ndarray:
+def likeness(
+    day_kinds: bytes, day_weekdays: bytes, days: np.ndarray, earlier: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How much each of the `earlier` days says of its own of `days`: by their kinds, and by their weekdays.
+
+    A holiday counts as the weekend's last day.
+    """
     kinds = np.frombuffer(day_kinds, np.int8)
     weekdays = np.where(kinds == HOLIDAY, END_OF_WEEK, np.frombuffer(day_weekdays, np.int8))
     kinds = np.minimum(kinds, SUNDAY)
-    days, age = np.arange(len(kinds)), np.arange(PROFILE_DAYS + 1)
+    same_kind = kinds[days] == kinds[earlier]
+    both_off = (kinds[days] != WORKING_DAY) & (kinds[earlier] != WORKING_DAY)
+    by_kind = np.where(same_kind, 1, np.where(both_off, 0.05, 0.01))
+    return by_kind, np.where(weekdays[days] == weekdays[earlier], 1, np.where(same_kind, 0.03, 0.002))
+
+
+def _day_weights(day_kinds: bytes, day_weekdays: bytes) -> np.ndarray:
+    days, age = np.arange(len(day_kinds)), np.arange(PROFILE_DAYS + 1)
     earlier = np.maximum(days[:, None] - age, 0)
     held = age <= days[:, None]
-    same_kind = kinds[:, None] == kinds[earlier]
-    both_off = (kinds[:, None] != WORKING_DAY) & (kinds[earlier] != WORKING_DAY)
-    like = np.where(same_kind, 1, np.where(both_off, 0.05, 0.01))
-    like_weekday = np.where(weekdays[:, None] == weekdays[earlier], 1, np.where(same_kind, 0.03, 0.002))
+    like, like_weekday = likeness(day_kinds, day_weekdays, days[:, None], earlier)
 
     def one_day(days_ago: int) -> np.ndarray:
         return age == np.minimum(days_ago, days)[:, None]  # or the first day, where that is too early

@@ -7,13 +7,12 @@ import numpy as np
 from stream_stlf.forecasting.compiled import Indices, Singles, Singles2D, compiled, vectorised
 from stream_stlf.forecasting.inputs.days import FACTS, facts
 from stream_stlf.forecasting.inputs.formulas import VALUE, Formula, Quantity, Statistic
-from stream_stlf.forecasting.inputs.profiles import PROFILES, usual
+from stream_stlf.forecasting.inputs.profiles import PROFILES, USUAL_ROW, usual
 from stream_stlf.forecasting.window import Window
 
 Signals = Mapping[str, np.ndarray]  # each over the window's hours
 
 _MEAN_HOURS = 336  # that a mean at the origin reaches back
-_USUAL = PROFILES.index(usual)
 
 
 class Quantities:
@@ -55,7 +54,7 @@ class Quantities:
         weights = day_weights[:, :, first_day:].reshape(-1, days.shape[1])
         of_a_profile = len(weights) // len(PROFILES)
         every_profile = (weights @ days[self._studied]).reshape(-1, 24 * of_a_profile)
-        usual_weights = weights[_USUAL * of_a_profile :][:of_a_profile]
+        usual_weights = weights[USUAL_ROW * of_a_profile :][:of_a_profile]
         usual_profile = (usual_weights @ days[self._compared]).reshape(-1, 24 * of_a_profile)
         places = cells + 24 * (leads * (days.shape[1] - first_day) - first_day)
         return _pick(every_profile, self._profiles_needed, usual_profile, places, signals, facts(window), cells)

@@ -116,7 +116,7 @@ class _OfDistance(Kernel):
     def _distance(self, apart: np.ndarray) -> np.ndarray: ...
 
     def __call__(self, a: np.ndarray, b: np.ndarray | None = None) -> np.ndarray:
-        return self.variance * np.exp(-np.minimum(self._distance(a - (a if b is None else b).T), 40))
+        return self.variance * np.exp(-np.minimum(self._distance(a - (a if b is None else b).T), -_SMALLEST_EXPONENT))
 
     def diagonal(self, a: np.ndarray) -> np.ndarray:
         return np.full(len(a), self.variance)
@@ -129,7 +129,7 @@ class _OfDistance(Kernel):
         return replace(self, variance=float(np.exp(parameters[0])), length_scale=float(np.exp(parameters[1])))
 
     def gradient(self, a: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        distance = np.minimum(self._distance(a - a.T), 40)
+        distance = np.minimum(self._distance(a - a.T), -_SMALLEST_EXPONENT)
         weighted = weights * np.exp(-distance)
         return self.variance * np.array([weighted.sum(), self._power * np.vdot(weighted, distance)])
 

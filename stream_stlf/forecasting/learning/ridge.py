@@ -34,6 +34,11 @@ def solve_by_hour(sums: np.ndarray, shared: np.ndarray, hourly: np.ndarray, borr
     return coefficients
 
 
+def scarcity_of(hours: int) -> float:
+    """The factor on the penalties: about 1 for a year of hours. A few weeks can teach little, so are held firmly."""
+    return 9500 / (hours + 500)
+
+
 def huber_weights(errors: np.ndarray, weights: np.ndarray, threshold: float) -> np.ndarray:
     """`weights`, lowered where an error is over `threshold` mean errors, and scaled to a mean of 1 where not 0."""
     size = np.abs(errors)

@@ -11,7 +11,7 @@ from stream_stlf.forecasting.compiled import Array, Indices, Singles, Singles2D,
 from stream_stlf.forecasting.inputs.catalogue import View
 from stream_stlf.forecasting.inputs.smoothing import smooth
 from stream_stlf.forecasting.learning.packed import Packed
-from stream_stlf.forecasting.learning.ridge import huber_weights, products, solve_by_hour
+from stream_stlf.forecasting.learning.ridge import huber_weights, products, scarcity_of, solve_by_hour
 from stream_stlf.forecasting.predictors.base import Prediction, Present, Training
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS
@@ -79,8 +79,10 @@ class HourlyRegression:
 
 @vectorised
 def _regress(rows: Singles2D, baseline: int, counts: _Counts, unit: float, hours_of_day: Indices) -> Singles:
-    if baseline + counts.shape[2] >= rows.shape[1]:
+    if not 0 <= baseline < rows.shape[1] - counts.shape[2]:
         raise ValueError("the regression was fitted on other inputs")
+    if counts.shape[0] != len(_BAND_ENDS) or counts.shape[1] != 24:
+        raise ValueError("the regression was fitted on other bands of horizons")
     load = np.empty(len(rows), np.float32)
     for step in range(len(rows)):
         inputs, coefficients = rows[step, baseline + 1 :], counts[_BAND_OF[step], hours_of_day[step]]
@@ -119,7 +121,7 @@ def _relative_noise(errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _restraint(hours: int, inputs: int) -> tuple[float, float, float]:
-    """The two penalties and the borrowing between hours. A few weeks can teach little, so they are held firmly."""
-    scarcity = 9500 / (hours + 500)
+    """The two penalties and the borrowing between hours."""
+    scarcity = scarcity_of(hours)
     firmness = scarcity * inputs / 100
     return _SHARED_PENALTY * firmness, _HOURLY_PENALTY * firmness, min(0.55, _BORROWING * scarcity)

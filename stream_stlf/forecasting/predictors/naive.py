@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from stream_stlf.forecasting.blending.horizons import STEPS
 from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.forecasting.window import Window
 
-_STEPS = np.arange(HORIZONS)
+_DEPARTURE_KEPT = 0.9  # per hour
 
 
 def naive_forecast(window: Window) -> np.ndarray:
@@ -13,4 +14,4 @@ def naive_forecast(window: Window) -> np.ndarray:
     origin, load = window.origin, window.load
     if origin < 24:
         return np.full(HORIZONS, float(load[origin]))
-    return load[origin - 23 + _STEPS % 24] + float(load[origin] - load[origin - 24]) * 0.9 ** (_STEPS + 1)
+    return load[origin - 23 + STEPS % 24] + float(load[origin] - load[origin - 24]) * _DEPARTURE_KEPT ** (STEPS + 1)

@@ -14,12 +14,12 @@ from stream_stlf.forecasting.learning.network import Network
 from stream_stlf.forecasting.learning.packed import Packed
 from stream_stlf.forecasting.predictors.base import Prediction, Present, Training
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS
+from stream_stlf.forecasting.values import HORIZONS, WEEK
 
 _BANDS = (slice(0, 1), slice(1, HORIZONS))  # each has a network, which is told the horizon
 _ATTENTION = np.arange(1, HORIZONS + 1) ** -0.5  # near horizons differ more from one another
 _HIDDEN = (48, 64)  # units, by band
-_STEPS, _BATCH = 120, 192
+_TRAINING_STEPS, _BATCH = 120, 192
 _POOL = 60  # batches that are drawn, and then reused with fresh noise
 _RATE, _HUBER = 4e-3, 0.3
 _DECAYS = (0.7, 1.2)  # by band: errors a day ahead come in long runs, so there is less to learn from
@@ -33,7 +33,7 @@ _HOUR_FLAG, _LARGEST_INPUT = 2.0, np.float32(8)
 @stored
 @dataclass(frozen=True)
 class NeuralPredictor:
-    hours_needed: ClassVar[int] = 168
+    hours_needed: ClassVar[int] = WEEK
 
     parameters: tuple[Packed, ...]  # of each band's network
     gains: np.ndarray  # (48, columns) that standardise the table's rows; the first column's is the target's
@@ -44,7 +44,7 @@ class NeuralPredictor:
         warm = previous is not None and previous.gains.shape == gains.shape
         starts = previous.networks() if previous and warm else [Network.random(each, rng) for each in _sizes(gains)]
         share = min(1.0, (np.count_nonzero(training.weights) + 200) / _FULL_HISTORY)
-        steps = max(30, round(_STEPS * share * (1 if warm else 4)))
+        steps = max(30, round(_TRAINING_STEPS * share * (1 if warm else 4)))
         decays, noise = [decay / share**1.2 for decay in _DECAYS], _INPUT_NOISE / share**0.5
         networks = (
             network.trained(_batches(training, gains, band, steps, noise, rng), steps, _RATE, decay, _HUBER)
@@ -72,7 +72,7 @@ def _sizes(gains: np.ndarray) -> list[tuple[int, ...]]:
 def _inputs(rows: Singles2D, gains: Singles2D, steps: Indices, hours_of_day: Indices) -> Singles2D:
     """The table's columns after the baseline in standard units, then the horizon, then a flag for each hour of day."""
     columns, of_horizon = gains.shape[1] - 1, _HORIZON_INPUTS.shape[1]
-    if columns >= rows.shape[1]:
+    if not 0 <= columns < rows.shape[1] or len(gains) != len(_HORIZON_INPUTS):
         raise ValueError("the networks were fitted on other inputs")
     x = np.zeros((len(rows), columns + of_horizon + 24), np.float32)
     for row in range(len(rows)):
@@ -99,7 +99,7 @@ def _gains(training: Training) -> np.ndarray:
 
 
 def _batches(
-    training: Training, gains: np.ndarray, band: slice, count: int, blur: float, rng: np.random.Generator
+    training: Training, gains: np.ndarray, band: slice, count: int, noise_size: float, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     window, table, load = training.window, training.encoded.table("profile"), training.encoded.load
     draws = min(count, _POOL) * _BATCH
@@ -113,7 +113,7 @@ def _batches(
         y = (load[target] - rows[:, 0]) * gains[step, 0]
         pool.append((_inputs(rows, gains, step, window.hour_of_day[target]), y[:, None]))
     noise = np.zeros((4 * _BATCH, pool[0][0].shape[1]), np.float32)
-    noise[:, : gains.shape[1] - 1] = blur * rng.standard_normal((len(noise), gains.shape[1] - 1), np.float32)
+    noise[:, : gains.shape[1] - 1] = noise_size * rng.standard_normal((len(noise), gains.shape[1] - 1), np.float32)
     for (x, y), at in zip(cycle(pool), rng.integers(3 * _BATCH, size=count)):
         yield x + noise[at : at + _BATCH], y
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.subhourly.leads import Reach, leads_for
+from stream_stlf.forecasting.subhourly.leads import Interpolation, leads_for
 from stream_stlf.forecasting.subhourly.plan import DISTANCES, FREE, HIGH, LOW, STANDARD
 from stream_stlf.forecasting.values import LEVELS
 
@@ -27,14 +27,16 @@ class StepCalibration:
     def start(cls, parts: int) -> Self:
         return cls(np.ones((len(LEVELS), len(leads_for(parts).steps))))
 
-    def quantiles(self, load: np.ndarray, ahead: np.ndarray, scale: np.ndarray, reach: Reach) -> np.ndarray:
+    def quantiles(
+        self, load: np.ndarray, ahead: np.ndarray, scale: np.ndarray, interpolation: Interpolation
+    ) -> np.ndarray:
         """(levels, origins, horizons), not yet bounded. `ahead` is the plan's table, (rows, origins, horizons).
 
         `scale` is that of each origin's next error.
         """
-        near, far = STANDARD[..., None] * (scale[:, None] * reach.growth), ahead[DISTANCES]
-        distances = far + (near - far) * (reach.nowcast_share * ahead[FREE])
-        distances *= (self.factors @ reach.linear)[:, None]
+        near, far = STANDARD[..., None] * (scale[:, None] * interpolation.growth), ahead[DISTANCES]
+        distances = far + (near - far) * (interpolation.nowcast_share * ahead[FREE])
+        distances *= (self.factors @ interpolation.linear)[:, None]
         distances.sort(axis=0)
         return load + distances
 

@@ -129,7 +129,7 @@ class StepLayer:
             return self._as_planned(plan, elapsed)
         read = known.item(-1)  # steps since the hour, up to that one
         ahead = plan.table[:, None, read : elapsed + STEP_HOURS * self.parts]
-        reach = leads_for(self.parts).everywhere.at(slice(ahead.shape[-1]))
+        interpolation = leads_for(self.parts).everywhere.at(slice(ahead.shape[-1]))
         loads, curve = loads[read:][:LAGS], np.concatenate([plan.past_curve, plan.table[LOAD, :read]])[-LAGS:]
 
         phase = np.array([min(read / self.parts, 1)])
@@ -138,10 +138,14 @@ class StepLayer:
         largest = profile.reach + profile.usual_noise + _LARGEST_GAIN * np.fmax.reduce(np.abs(loads - curve))
         if not np.abs(at_leads).max() <= largest:
             return None
-        correction = at_leads @ (reach.correction if read else reach.correction_on_the_hour) * ahead[FREE]
+        correction = (
+            at_leads @ (interpolation.correction if read else interpolation.correction_on_the_hour) * ahead[FREE]
+        )
         if plan.bounded and not read:
             correction = within(ahead[LOAD], correction, ahead[LOW], ahead[HIGH])
-        quantiles = self.calibration.quantiles(ahead[LOAD] + correction, ahead, profile.usual_noise * scale, reach)
+        quantiles = self.calibration.quantiles(
+            ahead[LOAD] + correction, ahead, profile.usual_noise * scale, interpolation
+        )
         return (in_bounds(quantiles, ahead) if plan.bounded else quantiles)[:, 0, elapsed - read :]
 
     def _as_planned(self, plan: StepPlan, elapsed: int) -> np.ndarray:
@@ -171,12 +175,16 @@ class StepLayer:
     def _forecast_again(self, profile: StepProfile, origins: StepOrigins) -> StepEntries:
         """What `_corrected` gave at the leads. Nothing that it rests on has changed since."""
         origins = only(origins, ~np.isnan(origins.loads[:, -1]))
-        reach, unit = leads_for(self.parts).at_leads, profile.usual_noise
+        interpolation, unit = leads_for(self.parts).at_leads, profile.usual_noise
         ahead, phase = origins.ahead.transpose(2, 0, 1), (origins.steps + 1) % self.parts / self.parts
         inputs, scale = nowcast(profile, origins.loads, origins.curve, ahead[..., 0], phase)
         at_leads = unit * (inputs @ self.regression.coefficients.T)
-        correction = np.where(phase[:, None] > 0, at_leads @ reach.correction, at_leads @ reach.correction_on_the_hour)
-        quantiles = self.calibration.quantiles(ahead[LOAD] + correction * ahead[FREE], ahead, unit * scale, reach)
+        correction = np.where(
+            phase[:, None] > 0, at_leads @ interpolation.correction, at_leads @ interpolation.correction_on_the_hour
+        )
+        quantiles = self.calibration.quantiles(
+            ahead[LOAD] + correction * ahead[FREE], ahead, unit * scale, interpolation
+        )
         return StepEntries(
             origins.steps,
             origins.loads[:, -1],

@@ -13,7 +13,7 @@ _NOWCAST_HALF_LIFE_HOURS = 0.4  # of the share that the latest steps have in the
 
 
 @dataclass(frozen=True)
-class Reach:
+class Interpolation:
     """How what is learned at the leads bears on some horizons, which are the last axis of each array."""
 
     linear: np.ndarray  # (leads, horizons) straight lines between the leads
@@ -23,16 +23,16 @@ class Reach:
     nowcast_share: np.ndarray  # of the quantiles. The rest is the hourly forecast's
     growth: np.ndarray  # of the next step's error, as a random walk's
 
-    def at(self, columns: slice | np.ndarray) -> "Reach":
-        return Reach(*(values[..., columns] for values in vars(self).values()))
+    def at(self, columns: slice | np.ndarray) -> "Interpolation":
+        return Interpolation(*(values[..., columns] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Leads:
     steps: np.ndarray  # the leads, rising
     corrected: int  # how many of the first of them have a correction
-    everywhere: Reach  # at the horizons from 1 to the end of the hourly forecast
-    at_leads: Reach
+    everywhere: Interpolation  # at the horizons from 1 to the end of the hourly forecast
+    at_leads: Interpolation
 
 
 @lru_cache
@@ -49,5 +49,5 @@ def leads_for(parts: int) -> Leads:
     on_the_hour[:, :parts] = first_hour - first_hour.sum(axis=1, keepdims=True) * ramp / ramp.sum()
 
     share = 0.5 ** ((horizons - 1) / (_NOWCAST_HALF_LIFE_HOURS * parts))
-    everywhere = Reach(linear, correction, on_the_hour, share, np.sqrt(horizons))
+    everywhere = Interpolation(linear, correction, on_the_hour, share, np.sqrt(horizons))
     return Leads(steps, corrected, everywhere, everywhere.at(steps - 1))

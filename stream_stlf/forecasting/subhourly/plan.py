@@ -125,5 +125,4 @@ def _bounds(history: History, settings: ForecastSettings) -> np.ndarray | None:
         bounds = np.repeat([[-np.inf], [np.inf]], HORIZONS, axis=1)
     else:
         bounds = np.sort(history.regimes.current.to_reading(np.array(natural)[:, :HORIZONS]), axis=0)
-    low = -np.inf if settings.min_load is None else settings.min_load
-    return bounds.clip(low, np.inf if settings.max_load is None else settings.max_load)
+    return bounds.clip(*settings.load_bounds)

@@ -8,5 +8,5 @@ LATER_HOURS = WEEK - HORIZONS
 LATER_DAYS = LATER_HOURS // 24
 # The layer also works out the second day, which the blend has too. Where the two differ there, the join starts.
 OVERLAP = 24
-STEPS = np.arange(HORIZONS - OVERLAP, WEEK)  # horizons less 1, with the overlap
-LEAD_DAY = STEPS // 24 + 1  # how many days before the target its time of day was last read
+WEEK_STEPS = np.arange(HORIZONS - OVERLAP, WEEK)  # horizons less 1, with the overlap
+DAYS_SINCE_READ = WEEK_STEPS // 24 + 1  # how many days before the target its time of day was last read

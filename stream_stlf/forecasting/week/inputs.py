@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_stlf.forecasting.calendar import END_OF_WEEK, HOLIDAY, SUNDAY, WORKING_DAY
 from stream_stlf.forecasting.inputs.days import DAY_FLAGS, FACTS, SEASON, facts
 from stream_stlf.forecasting.inputs.encoder import Encoder
-from stream_stlf.forecasting.inputs.profiles import PROFILE_DAYS
+from stream_stlf.forecasting.inputs.profiles import PROFILE_DAYS, likeness
 from stream_stlf.forecasting.inputs.smoothing import smooth
 from stream_stlf.forecasting.times import LONGEST_CACHED
 from stream_stlf.forecasting.window import Window
@@ -66,16 +65,11 @@ def rows_for(window: Window, signals: np.ndarray, days: np.ndarray, leads: np.nd
 
 def _day_weights(day_kinds: bytes, day_weekdays: bytes, pair_days: bytes, pair_leads: bytes) -> np.ndarray:
     """(profiles, pairs, days): how much each day counts in a pair's profiles."""
-    kinds = np.frombuffer(day_kinds, np.int8)
     days, leads = (np.frombuffer(part, np.int16)[:, None] for part in (pair_days, pair_leads))
-    weekdays = np.where(kinds == HOLIDAY, END_OF_WEEK, np.frombuffer(day_weekdays, np.int8))
-    kinds = np.minimum(kinds, SUNDAY)
     age = np.arange(PROFILE_DAYS)  # before the latest day that may be read
     earlier = days - leads - age
     held, earlier = earlier >= 0, np.maximum(earlier, 0)
-    same_kind = kinds[days] == kinds[earlier]
-    like = np.where(same_kind, 1, np.where((kinds[days] != WORKING_DAY) & (kinds[earlier] != WORKING_DAY), 0.05, 0.01))
-    like_weekday = np.where(weekdays[days] == weekdays[earlier], 1, np.where(same_kind, 0.03, 0.002))
+    like, like_weekday = likeness(day_kinds, day_weekdays, days, earlier)
     profiles = {
         _USUAL: like * 0.5 ** (age / 10),
         _QUICK: like * 0.5 ** (age / 2),
@@ -85,7 +79,7 @@ def _day_weights(day_kinds: bytes, day_weekdays: bytes, pair_days: bytes, pair_l
         _LATEST_DAY: age == 0,
         _WEEK_AGO: leads + age == 7,
     }
-    weights = np.zeros((len(profiles), len(days), len(kinds)), np.float32)
+    weights = np.zeros((len(profiles), len(days), len(day_kinds)), np.float32)
     pair, back = np.nonzero(held)
     for profile, by_age in profiles.items():
         weights[profile, pair, earlier[pair, back]] = np.broadcast_to(by_age, held.shape)[pair, back]

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stream_stlf.forecasting.blending.clues import ABOVE, BELOW
+from stream_stlf.forecasting.blending.intervals import SIDE_OF_LEVEL
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS, LEVELS, MEDIAN, WEATHER, WEEK
-from stream_stlf.forecasting.week.hours import LATER_HOURS, OVERLAP, STEPS
+from stream_stlf.forecasting.week.hours import LATER_HOURS, OVERLAP, WEEK_STEPS
 
-_SIDE_OF_LEVEL = (np.array(LEVELS) > 0.5).astype(np.intp)
 _START = np.array([-2.9, -2.25, -1.55, -0.57, 0, 0.57, 1.55, 2.25, 2.9])[:, None]  # the standardised quantiles
 _START_GAIN = np.linspace(1.1, 1.3, LATER_HOURS)
 _AIMS = (np.array(LEVELS) + 0.004 * np.array([-0.5, -1, -1, 0, 0, 0, 1, 1, 0.5]))[:, None]
@@ -36,14 +37,14 @@ class LaterIntervals:
     noted_hours: int = 0
 
     def doubt(self, unknown: np.ndarray, risk: np.ndarray, hours_of_day: np.ndarray) -> np.ndarray:
-        """The factor on the scale, for each of STEPS. `risk` is as `WeekRegression.weather_risk`."""
+        """The factor on the scale, for each of WEEK_STEPS. `risk` is as `WeekRegression.weather_risk`."""
         usual = self.usually_unknown if self.noted_hours else _on_the_second_day(unknown)
         risk = risk.take(hours_of_day, axis=1)
-        return np.sqrt((1 + (risk * unknown[:, STEPS[0] :]).sum(axis=0)) / (1 + usual @ risk))
+        return np.sqrt((1 + (risk * unknown[:, WEEK_STEPS[0] :]).sum(axis=0)) / (1 + usual @ risk))
 
     def distances(self, scale: np.ndarray) -> np.ndarray:
         """(levels, 120) from the forecast to its quantiles, for the scales (2, 120) below and above it."""
-        return scale.take(_SIDE_OF_LEVEL, axis=0) * self.offsets
+        return scale.take(SIDE_OF_LEVEL, axis=0) * self.offsets
 
     def note_weather(self, unknown: np.ndarray) -> None:
         self.noted_hours += 1
@@ -58,7 +59,7 @@ class LaterIntervals:
             return
         self.scored_hours += 1
         haste = scored * (1 + _HASTE_OF_YOUTH * _YOUNG_HOURS / (_YOUNG_HOURS + self.scored_hours))
-        ratio = np.fmin(np.abs(errors) / (np.where(errors < 0, scale[0], scale[1]) + 1e-30), _LARGEST_RATIO)
+        ratio = np.fmin(np.abs(errors) / (np.where(errors < 0, scale[BELOW], scale[ABOVE]) + 1e-30), _LARGEST_RATIO)
         self.gain = np.maximum(self.gain * (1 + _GAIN_RATE * haste * (ratio - 1)), _LEAST_GAIN)
         self.offsets += _PACE * _PACES * haste * (_AIMS - (errors < self.distances(scale)))
         above, below = self.offsets[MEDIAN:], self.offsets[MEDIAN::-1]

@@ -8,24 +8,24 @@ import numpy as np
 
 from stream_stlf.forecasting import last_check
 from stream_stlf.forecasting.blending.blender import Blend, Blender
-from stream_stlf.forecasting.blending.intervals import Circumstances
+from stream_stlf.forecasting.blending.intervals import IntervalInputs
 from stream_stlf.forecasting.blending.ledger import Ledger
 from stream_stlf.forecasting.calendar import Calendar
 from stream_stlf.forecasting.history import History
 from stream_stlf.forecasting.inputs.curve import PastCurve
 from stream_stlf.forecasting.refit import RefitResult
 from stream_stlf.forecasting.regimes import Regime
-from stream_stlf.forecasting.saturation import Extent
+from stream_stlf.forecasting.saturation import LoadRange
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS, LOWER_90, MEDIAN, UPPER_90, WEEK
-from stream_stlf.forecasting.week.hours import LATER_DAYS, LATER_HOURS, LEAD_DAY, OVERLAP, STEPS
+from stream_stlf.forecasting.week.hours import DAYS_SINCE_READ, LATER_DAYS, LATER_HOURS, OVERLAP, WEEK_STEPS
 from stream_stlf.forecasting.week.intervals import LaterIntervals
 from stream_stlf.forecasting.week.weather import Foreknown, LaterWeather
 from stream_stlf.forecasting.window import Window
 
 _BLEND, _LOWER, _UPPER, _SCALE_BELOW, _SCALE_ABOVE = _LEDGER = range(5)
 # Of the blend's lead over the layer on the second day, the share that is expected at that hour on each later day.
-_CARRIED = 0.4 * 0.85 ** (LEAD_DAY[OVERLAP:] - 3.0)
+_CARRIED = 0.4 * 0.85 ** (DAYS_SINCE_READ[OVERLAP:] - 3.0)
 _SEAM = 0.8 ** np.arange(1, LATER_HOURS + 1)  # the rest of the difference at hour 48 fades within hours
 _UNFITTED_DOUBT = 1.6  # times the intervals, while last weeks' load stands in for the regression
 _WEEKS_BACK = WEEK * np.arange(1, 4)[:, None]
@@ -66,14 +66,14 @@ class WeekLayer:
         calendar: Calendar,
         models: RefitResult,
         blender: Blender,
-        known: Circumstances,
+        known: IntervalInputs,
         bounds: tuple[np.ndarray, np.ndarray] | None,
-        extent: Extent | None,
+        load_range: LoadRange | None,
     ) -> Extended:
-        """`window`, `known`, `bounds` and `extent` are those from which `blend` was made."""
+        """`window`, `known`, `bounds` and `load_range` are those from which `blend` was made."""
         window = window.lengthened(calendar, blend.load, LATER_HOURS)
-        hours_of_day, weather, failed = window.hour_of_day[-len(STEPS) :], None, False
-        own, doubt = None, np.full(len(STEPS), _UNFITTED_DOUBT)
+        hours_of_day, weather, failed = window.hour_of_day[-len(WEEK_STEPS) :], None, False
+        own, doubt = None, np.full(len(WEEK_STEPS), _UNFITTED_DOUBT)
         if (regression := models.week) is not None and (encoder := models.encoder) is not None:
             window, weather = self.weather.completed(window, regression.climate, encoder.weather.variables)
             with np.errstate(all="ignore"):
@@ -86,7 +86,7 @@ class WeekLayer:
 
         load = np.concatenate([blend.load[-OVERLAP:], _joined(own, blend.load)])
         if bounds is not None:
-            low, high = (np.resize(bound, len(STEPS)) for bound in bounds)  # they repeat each day
+            low, high = (np.resize(bound, len(WEEK_STEPS)) for bound in bounds)  # they repeat each day
             load = load.clip(low, high)
         scale = doubt * blender.intervals.scale_far_ahead(load, hours_of_day, known)
         load, scale = load[OVERLAP:], self.intervals.gain * scale[:, OVERLAP:]
@@ -94,8 +94,8 @@ class WeekLayer:
         if bounds is not None:
             low, high = low[OVERLAP:], high[OVERLAP:]
             quantiles, scale = quantiles.clip(low, high), np.where(low < high, scale, np.nan)
-        if extent is not None:
-            quantiles = extent.hold(quantiles)
+        if load_range is not None:
+            quantiles = load_range.hold(quantiles)
         entry = np.vstack([load, quantiles[LOWER_90], quantiles[UPPER_90], scale])  # it learns from its own load
         load = quantiles[MEDIAN]
 
@@ -123,7 +123,8 @@ class WeekLayer:
             return
         self.intervals.update(truth - said[_BLEND] + 0.0 * said[_SCALE_BELOW], said[_SCALE_BELOW:])
         days = history.load[history.slots(hour - WEEK, hour)]
-        naive = days.take(len(days) - 24 * LEAD_DAY[OVERLAP:], mode="clip")  # that hour of the origin's latest day
+        # That hour of the origin's latest day.
+        naive = days.take(len(days) - 24 * DAYS_SINCE_READ[OVERLAP:], mode="clip")
         load, lower, upper, naive = regime.to_reading(np.vstack([said[:_SCALE_BELOW], naive]))
         lower, upper = (lower, upper) if regime.scale > 0 else (upper, lower)
         blender.scorecard.update(regime.to_reading(truth), load, lower, upper, naive, after=HORIZONS)
@@ -142,7 +143,7 @@ def _meeting(distances: np.ndarray, at_hour_48: np.ndarray) -> np.ndarray:
 
 def _last_weeks(window: Window) -> np.ndarray:
     """With no regression: the median of that hour in the last three weeks, or else the latest day again."""
-    targets, load = window.origin + 1 + STEPS, window.load.astype(float)
+    targets, load = window.origin + 1 + WEEK_STEPS, window.load.astype(float)
     if weeks := min((window.origin + 1) // WEEK, len(_WEEKS_BACK)):
         return np.median(load[targets - _WEEKS_BACK[:weeks]], axis=0)
-    return np.resize(load[targets[:OVERLAP]], len(STEPS))
+    return np.resize(load[targets[:OVERLAP]], len(WEEK_STEPS))

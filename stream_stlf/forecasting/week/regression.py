@@ -8,18 +8,18 @@ from scipy.ndimage import uniform_filter1d
 
 from stream_stlf.forecasting.inputs.curve import PastCurve
 from stream_stlf.forecasting.inputs.encoder import Encoder
-from stream_stlf.forecasting.learning.ridge import huber_weights, products, solve_by_hour
+from stream_stlf.forecasting.learning.ridge import huber_weights, products, scarcity_of, solve_by_hour
 from stream_stlf.forecasting.predictors.base import Training
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import WEATHER, WEEK
 from stream_stlf.forecasting.week.holidays import PastHolidays
-from stream_stlf.forecasting.week.hours import LEAD_DAY, STEPS
+from stream_stlf.forecasting.week.hours import DAYS_SINCE_READ, WEEK_STEPS
 from stream_stlf.forecasting.week.inputs import Rows, rows_for, signals_by_day
 from stream_stlf.forecasting.week.weather import Climate
 from stream_stlf.forecasting.window import Window
 
 _LEADS = (2, 4, 7)  # the days that are fitted. Those between take a mean of their neighbours' coefficients.
-_SHARES = np.array([np.interp(LEAD_DAY, _LEADS, lead) for lead in np.eye(len(_LEADS))], np.float32)
+_SHARES = np.array([np.interp(DAYS_SINCE_READ, _LEADS, lead) for lead in np.eye(len(_LEADS))], np.float32)
 _SHARED_PENALTY, _HOURLY_PENALTY, _BORROWING = 250.0, 30.0, 0.4  # for a year of history
 _HUBER, _PASSES = 0.8, 2
 _LEAST_NOISE = 0.15  # of an hour of the day, as a share of the mean
@@ -63,14 +63,14 @@ class WeekRegression:
         return cls(np.array(fits), holidays, Climate.fit(window), np.minimum(risk, _LARGEST_RISK))
 
     def predict(self, window: Window, encoder: Encoder, past_curve: PastCurve) -> np.ndarray:
-        """The load at STEPS, from a window that reaches a week beyond its origin."""
+        """The load at WEEK_STEPS, from a window that reaches a week beyond its origin."""
         outside = encoder.outside(window)
         curve = encoder.curve.ahead(window, outside, past_curve)[0] if encoder.curve else np.zeros_like(window.load)
-        days, hours = window.times.day[-len(STEPS) :], window.hour_of_day[-len(STEPS) :]
-        starts_pair = np.diff(days + LEAD_DAY, prepend=-1) > 0
+        days, hours = window.times.day[-len(WEEK_STEPS) :], window.hour_of_day[-len(WEEK_STEPS) :]
+        starts_pair = np.diff(days + DAYS_SINCE_READ, prepend=-1) > 0
         pair = starts_pair.cumsum() - 1
         signals = signals_by_day(window, encoder, outside, curve)
-        rows = rows_for(window, signals, days[starts_pair], LEAD_DAY[starts_pair], encoder.seasons)
+        rows = rows_for(window, signals, days[starts_pair], DAYS_SINCE_READ[starts_pair], encoder.seasons)
         by_lead = np.vecdot(self.coefficients.take(hours, axis=1), rows.inputs[:, pair, hours].T)
         baseline = rows.baseline + self.holidays.expected_errors(window.times, days[starts_pair])
         return encoder.load.decode(baseline[pair, hours] + (_SHARES * by_lead).sum(axis=0))
@@ -89,7 +89,7 @@ def _apply(coefficients: np.ndarray, rows: Rows) -> np.ndarray:
 def _ridge(targets: np.ndarray, inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Coefficients (24, inputs) for targets (days, 24). The Huber loss is minimised by reweighting."""
     rows, weights = np.ascontiguousarray(np.concatenate([targets[None], inputs]).T), weights.T
-    scarcity = 9500 / (np.count_nonzero(weights) + 500)  # a few weeks can teach little, so they are held firmly
+    scarcity = scarcity_of(np.count_nonzero(weights))
     coefficients = np.zeros((24, len(inputs)), np.float32)
     for _ in range(_PASSES):
         errors = rows[..., 0] - (rows[..., 1:] @ coefficients[:, :, None])[..., 0]

@@ -1,8 +1,8 @@
-"""Asking the fitted predictors for the next 48 hours."""
+"""Running the fitted predictors for the next 48 hours, and gathering what the intervals need besides."""
 
 import numpy as np
 
-from stream_stlf.forecasting.blending.intervals import RANGE_HOURS, Circumstances
+from stream_stlf.forecasting.blending.intervals import RANGE_HOURS, IntervalInputs
 from stream_stlf.forecasting.inputs.curve import PastCurve
 from stream_stlf.forecasting.predictors import NAIVE
 from stream_stlf.forecasting.predictors.base import Prediction, Present
@@ -12,7 +12,8 @@ from stream_stlf.forecasting.values import HORIZONS
 from stream_stlf.forecasting.window import Window
 
 _LATEST_DAY = np.arange(HORIZONS) % 24 - 23  # from the origin to each target's hour on the latest day
-_LARGEST_SQUARES = 1e36
+_LARGEST_SQUARES = 1e36  # their sum over the 48 hours: within single precision
+_USUAL_ENDING_DAYS = 7
 
 
 def predict(
@@ -40,10 +41,10 @@ def _is_finite(prediction: Prediction) -> bool:
     return load.dot(load) < _LARGEST_SQUARES and (deviation is None or deviation.dot(deviation) < _LARGEST_SQUARES)
 
 
-def circumstances_of(window: Window, made: dict[str, Prediction]) -> Circumstances:
+def interval_inputs(window: Window, made: dict[str, Prediction]) -> IntervalInputs:
     origin = window.origin
     trusted = window.trusted[origin::-1]
-    return Circumstances(
+    return IntervalInputs(
         hours_of_day=window.hour_of_day[origin + 1 :],
         naive=window.load.take(origin + _LATEST_DAY, mode="clip"),
         deviation=next((each.deviation for each in made.values() if each.deviation is not None), None),
@@ -54,5 +55,5 @@ def circumstances_of(window: Window, made: dict[str, Prediction]) -> Circumstanc
 
 
 def _odd_ending(window: Window) -> float | None:
-    latest, *earlier = window.ending[window.origin :: -24][:8].tolist()
+    latest, *earlier = window.ending[window.origin :: -24][: 1 + _USUAL_ENDING_DAYS].tolist()
     return abs(latest - sum(earlier) / len(earlier)) if latest and earlier else None
