@@ -17,7 +17,7 @@ from stream_stlf.forecasting.values import HORIZONS, IRRADIANCE, TEMPERATURE, WE
 from stream_stlf.simulation import DEFAULT_START, KINDS, Kind, SimulatedSeries, simulate
 from tests.support.causes import estimated_generation, feeders, fitted, generation_error, load_in
 
-_FIRST_SEED = 100  # the method was chosen on seeds below 10
+_FIRST_SEED = 100  # the method was chosen on seeds below 12
 _SPELL_HOURS, _SPELL_DEGREES = 48, 4
 _STATION_ERROR = 0.2  # of each hour's irradiance and wind speed, where they are measured some way off
 

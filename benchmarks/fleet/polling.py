@@ -1,14 +1,12 @@
 """How soon `/api/explain` answers, and what a client that polls it without a pause does to forecasts.
 
-python -m benchmarks.fleet.polling DATA_FOLDER [--series 200] [--horizon-hours 168]
+python -m benchmarks.fleet.polling DATA_FOLDER [--series 100] [--horizon-hours 168]
 """
 
 import argparse
 import itertools
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.fleet.copies import PLACE, fill_store, learn_originals, name_of
 from benchmarks.fleet.hour import Fleet
 from benchmarks.fleet.rig import open_rig
-from tests.support.view import fetch
+from benchmarks.fleet.scrape import asking, timed
 
 Query = Callable[[int], str]  # takes the request's number
 _PAUSE_SECONDS = 1.0  # between a dispatcher's questions
@@ -28,47 +26,28 @@ def measure_answers(fleet: Fleet, queries: dict[str, Query]) -> None:
         seconds, cpu = [], fleet.rig.cpu_seconds()
         for number in range(1, 11):
             time.sleep(_PAUSE_SECONDS)
-            began = time.perf_counter()
-            assert fetch(f"{fleet.rig.daemon.url}/api/explain?{query(number)}").status == 200
-            seconds.append(time.perf_counter() - began)
+            seconds.append(timed(f"{fleet.rig.daemon.url}/api/explain?{query(number)}"))
         cpu = (fleet.rig.cpu_seconds() - cpu) / len(seconds)
         print(f"  {label}: median {np.median(seconds):.3f} s, longest {max(seconds):.3f} s; daemon's CPU {cpu:.3f} s")
 
 
 def measure_delays(fleet: Fleet, label: str, query: Query | None) -> None:
     fleet.rig.settle()
-    with _polling(fleet.rig.daemon.url, query) as statuses:
+    urls = (f"{fleet.rig.daemon.url}/api/explain?{query(number)}" for number in itertools.count()) if query else ()
+    with asking(urls) as answers:
         began = time.monotonic()
         middle, tail = np.percentile(fleet.trickle(fleet.size, per_second=20), [50, 99]) * 1000
         messages, sent = fleet.next_readings(), time.time()
         fleet.rig.send(messages)
         together = fleet.rig.forecasts(fleet.size)[-1].arrived - sent
-    rate = statuses.count(200) / (time.monotonic() - began)
+    rate = len(answers) / (time.monotonic() - began)
     print(f"  {label}, {rate:.0f} answers a second: {middle:.1f} ms, 99% {tail:.0f} ms; all at once {together:.2f} s")
-
-
-@contextmanager
-def _polling(url: str, query: Query | None) -> Iterator[list[int]]:
-    statuses: list[int] = []
-    done, numbers = threading.Event(), itertools.count()
-
-    def poll() -> None:
-        while query and not done.is_set():
-            statuses.append(fetch(f"{url}/api/explain?{query(next(numbers))}").status)
-
-    thread = threading.Thread(target=poll)
-    thread.start()
-    try:
-        yield statuses
-    finally:
-        done.set()
-        thread.join()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--series", type=int, default=200)
+    parser.add_argument("--series", type=int, default=100)
     parser.add_argument("--horizon-hours", type=int, default=168)
     options = parser.parse_args()
     queries: dict[str, Query] = {

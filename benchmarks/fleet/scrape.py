@@ -3,8 +3,9 @@
 import gzip
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from statistics import median
 
 import numpy as np
@@ -27,39 +28,40 @@ def measure_scrapes(fleet: Fleet) -> None:
 
     for path in ("/metrics", "/api/fleet", "/api/fleet?search=00042", f"/api/series?name={name_of(0)}"):
         cpu = rig.cpu_seconds()
-        seconds = [_timed(url + path) for _ in range(9)]
+        seconds = [timed(url + path) for _ in range(9)]
         cpu = (rig.cpu_seconds() - cpu) / len(seconds)
         print(f"  {path}: median {median(seconds):.3f} s, longest {max(seconds):.3f} s; daemon's CPU {cpu:.3f} s")
 
-    with _scraping(url, pause=15) as seconds:
+    with asking(repeat(f"{url}/metrics"), pause=15) as seconds:
         wall, _ = fleet.report()
     print(f"  all report, scraped every 15 s: {wall:.1f} s; the longest of those scrapes took {max(seconds):.2f} s")
 
     rig.settle()
     _print_delays("with no scrape", fleet.trickle(200, per_second=20))
-    with _scraping(url):
+    with asking(repeat(f"{url}/metrics")):
         delays = fleet.trickle(200, per_second=20)
     _print_delays("scraped without a pause", delays)
 
 
-def _timed(url: str) -> float:
+def timed(url: str) -> float:
     began = time.perf_counter()
     assert fetch(url, _AS_PROMETHEUS_ASKS).status == 200
     return time.perf_counter() - began
 
 
 @contextmanager
-def _scraping(url: str, pause: float = 0) -> Iterator[list[float]]:
-    """Gives the list that collects each scrape's seconds."""
+def asking(urls: Iterable[str], pause: float = 0) -> Iterator[list[float]]:
+    """For each in turn, until the block ends. Gives the list that collects each answer's seconds."""
     seconds: list[float] = []
     done = threading.Event()
 
-    def scrape() -> None:
-        seconds.append(_timed(f"{url}/metrics"))
-        while not done.wait(pause):
-            seconds.append(_timed(f"{url}/metrics"))
+    def ask() -> None:
+        for url in urls:
+            seconds.append(timed(url))
+            if done.wait(pause):
+                return
 
-    thread = threading.Thread(target=scrape)
+    thread = threading.Thread(target=ask)
     thread.start()
     try:
         yield seconds

@@ -60,7 +60,7 @@ def estimated_generation(first_hour, load, weather):
     """In the last week, from the weeks before it."""
 
     def window(hours):
-        loads, weathers = load[:hours].astype(np.float32), weather[:hours].T.astype(np.float32)
+        loads, weathers = load[:hours].astype(np.float32), weather[:hours].T.astype(np.float32, order="C")
         times = Times.of(UTC, first_hour, hours)
         return Window(first_hour, hours - 1, loads, 0 * loads, np.ones(hours, bool), weathers, times)
 
