@@ -30,7 +30,6 @@ class Provenance(msgspec.Struct, frozen=True):
     metering: str
     area: str | None  # None: the series' own name
     last_reading: int  # the newest reading behind its latest forecast
-    provisional: bool = False  # it serves only until the series has been rebuilt
 
 
 class _Header(msgspec.Struct):

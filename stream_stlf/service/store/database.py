@@ -35,8 +35,11 @@ from stream_stlf.service.store.weather_forecasts import WeatherForecasts
 
 log = logging.getLogger(__name__)
 
-_LOG_PAGES = 8192  # of 4 kB: the write-ahead log is folded into the store at this size
+_PAGE_BYTES = 4096
+_LOG_PAGES = 8192  # the write-ahead log is folded into the store at this size
 _LOG_PAGES_IN_A_HURRY = 65_536  # room for the hour of 10,000 series, which folding would make a tenth longer
+_FEWEST_LOG_PAGES = 16
+_LOGS_IN_FREE_SPACE = 8  # the log is kept so small that this many would fit
 
 
 class StoreError(InputError):
@@ -162,9 +165,10 @@ class Store:
         """On a small disk the log is folded in sooner, or it would take the room that folding it in needs."""
         most = _LOG_PAGES_IN_A_HURRY if self.in_a_hurry else _LOG_PAGES
         try:
-            return min(max(shutil.disk_usage(self.file).free // (8 * 4096), 16), most)
+            free_pages = shutil.disk_usage(self.file).free // _PAGE_BYTES
         except OSError:
             return _LOG_PAGES
+        return min(max(free_pages // _LOGS_IN_FREE_SPACE, _FEWEST_LOG_PAGES), most)
 
     def close(self) -> None:
         self._resources.close()
@@ -183,7 +187,7 @@ def new_instance_name() -> str:
 
 def _prepare(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
-    connection.execute(f"PRAGMA journal_size_limit = {2 * _LOG_PAGES * 4096}")
+    connection.execute(f"PRAGMA journal_size_limit = {2 * _LOG_PAGES * _PAGE_BYTES}")
     connection.execute("PRAGMA cache_size = -16384")  # kB
     connection.execute("PRAGMA secure_delete = OFF")  # some builds write every freed page again, with zeros
     for version in range(connection.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION):

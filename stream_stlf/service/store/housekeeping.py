@@ -10,13 +10,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from stream_stlf.config import Config
+from stream_stlf.forecasting.hourly.metering import DAY
 from stream_stlf.service.store.database import Store, StoreError
 from stream_stlf.service.store.queries import EARLIEST, LATEST
 
 UNUSED_DAYS = 35
 
-_DAY = 24 * 3600
-_WEATHER_AHEAD = 7 * _DAY  # of its last reading, a series has used no more than this
+_WEATHER_AHEAD = 7 * DAY  # of its last reading, a series has used no more than this
 _SLICE_SECONDS = 0.01
 
 
@@ -39,7 +39,7 @@ class Housekeeping:
     def advance(self, config: Config, now: float) -> None:
         """Call it often. It costs nothing between rounds, and a round that cannot write is left for the next."""
         with suppress(StoreError):
-            if config is not self._config or abs(now - self._began) >= _DAY:
+            if config is not self._config or abs(now - self._began) >= DAY:
                 self._config, self._began = config, now
                 self._begin_round(config, int(now))
             if self._areas:
@@ -51,9 +51,9 @@ class Housekeeping:
         areas = ((area, needs.get(area, _Need())) for area in store.weather.areas())
         self._areas = deque((area, need) for area, need in areas if need.through < LATEST or area in noted)
         with store.transaction("housekeeping", durable=False, retried=False):
-            store.series.expire_withdrawn(now, now - UNUSED_DAYS * _DAY)
+            store.series.expire_withdrawn(now, now - UNUSED_DAYS * DAY)
             stepped = {one.name for one in store.series.all() if not one.retired and config.for_series(one.name).step}
-            store.step_archive.expire_names(stepped, now, now - UNUSED_DAYS * _DAY)
+            store.step_archive.expire_names(stepped, now, now - UNUSED_DAYS * DAY)
 
     def _expire_weather(self, config: Config, now: int) -> None:
         deadline, weather = time.monotonic() + _SLICE_SECONDS, self._store.weather
@@ -61,8 +61,8 @@ class Housekeeping:
             while self._areas and time.monotonic() < deadline:
                 name, need = self._areas.popleft()
                 if (area := weather.find_area(name)) is not None:
-                    self._store.weather_forecasts.thin(area, config.retention.weather_forecast_days * _DAY)
-                    weather.expire_unused(area, need.through, now, now - need.days * _DAY)
+                    self._store.weather_forecasts.thin(area, config.retention.weather_forecast_days * DAY)
+                    weather.expire_unused(area, need.through, now, now - need.days * DAY)
 
 
 def _needs(store: Store, config: Config) -> dict[str, _Need]:
