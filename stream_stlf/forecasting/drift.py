@@ -10,7 +10,7 @@ from stream_stlf.forecasting.values import WEEK
 RAISED_ABOVE, CLEARED_BELOW = 2.0, 1.5
 
 # A moderate growth shows in a long mean, and a severe one in a short mean. Each hour's part in them is capped.
-_LONG_HOURS, _LONG_CAP = 36, 6.0
+DRIFT_HOURS, _LONG_CAP = 36, 6.0  # the long mean's, and so all that the score looks back over
 _SHORT_HOURS, _SHORT_CAP = 6, 20.0
 _LONG_WEIGHT, _SHORT_WEIGHT = RAISED_ABOVE / 2.2, RAISED_ABOVE / 5.5  # the means that raise an alarm
 _EXCUSED_HOURS = 8
@@ -44,7 +44,7 @@ class Drift:
         """
         error = abs(error)
         if self.lessons >= _FIRST_LESSONS:
-            self.ratios = [*self.ratios[1 - _LONG_HOURS :], min(error / self._usual_at(hour_of_day), _SHORT_CAP)]
+            self.ratios = [*self.ratios[1 - DRIFT_HOURS :], min(error / self._usual_at(hour_of_day), _SHORT_CAP)]
             if settled_hours < _EXCUSED_HOURS:
                 self.excuse(settled_hours + 2)  # with this hour, and the one in which the load was switched
             else:
@@ -53,7 +53,7 @@ class Drift:
             self.waiting.clear()
         elif trusted:
             self.waiting.append((hour_of_day, error))
-            if len(self.waiting) > _LONG_HOURS:
+            if len(self.waiting) > DRIFT_HOURS:
                 self._learn(*self.waiting.pop(0))
 
     def excuse(self, hours: int) -> None:
@@ -83,9 +83,9 @@ class Drift:
         self.drifting = self.score > (CLEARED_BELOW if self.drifting else RAISED_ABOVE)
 
     def _score(self) -> float:
-        ratios = [1.0] * (_LONG_HOURS - len(self.ratios)) + self.ratios
+        ratios = [1.0] * (DRIFT_HOURS - len(self.ratios)) + self.ratios
         capped = ratios if max(ratios) <= _LONG_CAP else [min(ratio, _LONG_CAP) for ratio in ratios]
-        long, latest = sum(capped) / _LONG_HOURS, sorted(ratios[-_SHORT_HOURS:])
+        long, latest = sum(capped) / DRIFT_HOURS, sorted(ratios[-_SHORT_HOURS:])
         # A spike or a level shift makes two large errors, and it takes a third to make drift.
         short = min(sum(latest) / _SHORT_HOURS, 1.8 * latest[-3])
         return max(_LONG_WEIGHT * long, _SHORT_WEIGHT * short)

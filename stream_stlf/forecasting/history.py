@@ -164,6 +164,11 @@ class History:
             self.weather[slots] = np.where(np.isnan(values), self.weather[slots], values)
 
 
+def plausible_load(loads: np.ndarray) -> np.ndarray:
+    """NaN in place of what no load can be."""
+    return np.where(np.abs(loads) <= LARGEST_LOAD, loads, np.nan)
+
+
 def plausible_weather(values: np.ndarray) -> np.ndarray:
     """Weather in the precision that the history keeps, with impossible values made unknown."""
     return np.where(np.abs(values) <= _LARGEST_WEATHER, values, np.nan).astype(np.float16)

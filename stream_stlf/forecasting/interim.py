@@ -14,7 +14,7 @@ from stream_stlf.forecasting.blending.limits import NORMAL_QUANTILES, with_limit
 from stream_stlf.forecasting.bounds import bounded, clipped
 from stream_stlf.forecasting.carry_over import TrackRecord, span_of
 from stream_stlf.forecasting.days import summarise_days
-from stream_stlf.forecasting.history import LARGEST_LOAD
+from stream_stlf.forecasting.history import plausible_load
 from stream_stlf.forecasting.last_check import is_plausible
 from stream_stlf.forecasting.rescoring import score_hour
 from stream_stlf.forecasting.settings import ForecastSettings
@@ -68,7 +68,7 @@ class Interim:
         self._latest: Forecast | None = None
         if history is not None:
             self.origin, recent = history.start + len(history) - 1, history.load[-HOURS:]
-            self._load[-len(recent) :] = _possible(recent)
+            self._load[-len(recent) :] = plausible_load(recent)
             if track.latest is not None and not is_plausible(track.latest, self._load):
                 track.latest = None
             self.forecast_again()
@@ -93,7 +93,7 @@ class Interim:
 
     def revise(self, hour: int, load: float, *_: object) -> None:
         if self.origin is not None and self.origin - HOURS < hour <= self.origin:
-            self._load[hour - self.origin - 1] = _possible(np.array(load))
+            self._load[hour - self.origin - 1] = plausible_load(np.array(load))
 
     def revise_weather(self, start: int, values: np.ndarray) -> None:
         """It uses no weather."""
@@ -223,7 +223,3 @@ def _median_of_known(rows: np.ndarray) -> np.ndarray:
     """Of each column. numpy's own is many times slower, and warns where all are missing."""
     ordered, known, columns = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0), np.arange(rows.shape[1])
     return (ordered[(known - 1) // 2, columns] + ordered[known // 2, columns]) / 2
-
-
-def _possible(load: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(load) <= LARGEST_LOAD, load, np.nan)

@@ -8,17 +8,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from stream_stlf.forecasting.blending.limits import NORMAL_QUANTILES
 from stream_stlf.forecasting.history import EXCLUDED, History
 from stream_stlf.forecasting.predictors import NAIVE
-from stream_stlf.forecasting.values import HORIZONS, LEVELS, MEDIAN, WEEK, Forecast
+from stream_stlf.forecasting.values import HORIZONS, MEDIAN, WEEK, Forecast
 
 _FOREIGN = 30  # times the size of an ordinary day: a day with larger readings was in another unit, or had error codes
 _UNSETTLED, _UNSETTLED_MARGIN = 3, 5  # a latest day that many times the ordinary has not shown its range yet
 _DETACHED_HOURS, _RESIDUE = 48, 0.1
 _FALLBACK_DAYS = 3
-_NORMAL_QUANTILES = ndtri(LEVELS)[:, None]
 _INNER = slice(MEDIAN - 1, MEDIAN + 2)  # the load, and the quantiles on either side
 
 
@@ -87,7 +86,7 @@ def fallback(forecast: Forecast, readings: np.ndarray) -> Forecast:
     day = np.array([np.median(values if len(values) else every) for values in latest])
     load = np.resize(day, len(forecast.load))
     deviation = max(np.ptp(day) / 2, np.abs(day).mean() / 4, np.median(np.abs(every - np.median(every))))
-    quantiles = (load + deviation * _NORMAL_QUANTILES).clip(*bounds)
+    quantiles = (load + deviation * NORMAL_QUANTILES).clip(*bounds)
     return replace(
         forecast,
         load=load,

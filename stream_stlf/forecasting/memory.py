@@ -11,7 +11,7 @@ from stream_stlf.forecasting.blending.blender import Blend, Blender
 from stream_stlf.forecasting.blending.scorecard import Scorecard
 from stream_stlf.forecasting.calendar import Calendar
 from stream_stlf.forecasting.cleaning import Cleaner, WrongHours
-from stream_stlf.forecasting.drift import Drift
+from stream_stlf.forecasting.drift import DRIFT_HOURS, Drift
 from stream_stlf.forecasting.history import CAPACITY, DEAD, EXCLUDED, REPLACED, History
 from stream_stlf.forecasting.inputs.curve import PastCurve
 from stream_stlf.forecasting.issued_weather import WeatherForecast
@@ -34,7 +34,6 @@ _GROSS = 10  # in one hour
 _HALF_LIFE = 2 * WEEK  # of what an hour teaches the weights and the intervals
 _FEW_HOURS = 12  # the correction takes little from any one hour, so it is not spoiled by these
 _LONG_FAULT_HOURS = 6
-_ALARM_HOURS = 36  # that the drift score looks back over
 _FORESIGHT_HOURS = 48
 _BLIND_HOURS = 3  # after that many stand-ins a forecast's errors say nothing of the predictors
 _REPLACED_BEFORE_REBUILD, _HOURS_BETWEEN_REBUILDS = 6, 24
@@ -164,7 +163,7 @@ class Memory:
     def _hours_explained(self, previous: int) -> int:
         """For how many of the latest hours the errors have just found their cause, and so are no drift."""
         history, hour, regime = self.history, self.history.stop - 1, self.history.regimes.current
-        if regime.hour != self.regime_scored and (regime.idle or hour - regime.start <= _ALARM_HOURS):
+        if regime.hour != self.regime_scored and (regime.idle or hour - regime.start <= DRIFT_HOURS):
             return hour + 2 - regime.start  # with the hour in which it began
         fault_is_over = history.flags.item((hour - 1) % CAPACITY) & REPLACED and not history.flags.item(hour % CAPACITY)
         if not fault_is_over or hour > previous + 1:
@@ -194,7 +193,7 @@ class Memory:
         if self.schedule.last is not None and (fitted := errors[hours <= self.schedule.last]).sum() > _WORTH_REPAIRING:
             self.schedule.bring_forward(from_scratch=bool(np.count_nonzero(fitted > _GROSS) > _FEW_HOURS))
 
-        if told and errors.sum() > _WORTH_REPAIRING and self.history.stop - hours[-1] <= _ALARM_HOURS:
+        if told and errors.sum() > _WORTH_REPAIRING and self.history.stop - hours[-1] <= DRIFT_HOURS:
             self.drift.excuse(self.history.stop - int(hours[0]))
 
         remembered = np.cumsum(errors * 0.5 ** ((self.history.stop - hours) / _HALF_LIFE))

@@ -12,7 +12,7 @@ from stream_stlf.forecasting.drift import CLEARED_BELOW
 from stream_stlf.forecasting.values import HORIZONS, WEEK, Finding, HourlySeries, OperatorEvent
 
 SCORED_HOURS = 4 * WEEK  # all earlier hours together have 2% of the weight in a scorecard
-_ALARM_HOURS = 48  # all that a drift score looks back on
+_DRIFT_RESCORED_HOURS = 48  # more than the `drift.DRIFT_HOURS` that its score looks back over
 
 Published = Mapping[int, np.ndarray]  # by origin, (3, horizons): the load, and the two ends of its 90% interval
 
@@ -73,10 +73,10 @@ def score_without(
     scores = TrackRecord(scored_through=through - SCORED_HOURS)
     score_since(scores, kept, calendar, unchanged, trusted)
     track.scorecard = Scorecard(scores.scorecard.sums, track.scorecard.scored_hours)
-    if hours[-1] > through - _ALARM_HOURS:
+    if hours[-1] > through - _DRIFT_RESCORED_HOURS:
         # What is usual stays as it is, since hours that are not trusted teach it nothing.
         drift = replace(track.drift, ratios=[], waiting=[], score=0.0, drifting=False)
-        alarm = TrackRecord(scored_through=through - _ALARM_HOURS, drift=drift)
+        alarm = TrackRecord(scored_through=through - _DRIFT_RESCORED_HOURS, drift=drift)
         score_since(alarm, kept, calendar, unchanged, np.zeros(len(series), bool))
         drift.drifting |= track.drift.drifting and drift.score > CLEARED_BELOW
         track.drift, track.latest = drift, None

@@ -64,3 +64,9 @@ def test_a_missing_predictor_leaves_weights_that_sum_to_one(printed):
     feed(combiner, 3, lambda hour: [1, np.nan, 2])
     assert weights(combiner, 5, np.array([0, 2])).sum(axis=0) == pytest.approx(1)
     assert np.isfinite(weights(combiner, 5)).all()
+
+
+def test_evidence_of_another_shape_is_refused_rather_than_added_to_past_its_end():
+    combiner = Combiner.start(np.ones(3), printed=False)
+    with pytest.raises(ValueError, match="other predictors"):
+        combiner.update(0, 1.0, np.ones((2, 48)), np.ones(48))

@@ -9,17 +9,18 @@ from typing import Self
 
 import numpy as np
 
-from stream_stlf.forecasting.blending.horizons import HOURS_APART, STEPS
+from stream_stlf.forecasting.blending.horizons import STEPS
 from stream_stlf.forecasting.compiled import Doubles, Doubles2D, Indices, Singles2D, Singles3D, compiled, vectorised
+from stream_stlf.forecasting.learning.ridge import HOURS_APART
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS
+from stream_stlf.forecasting.values import HORIZONS, WEEK
 
 _SHARING = (0.005 + 0.06 * 0.6**HOURS_APART).astype(np.float32)  # how far an hour's evidence counts at each other
 _KEPT = np.float32(0.5 ** (1 / (24 * 30)))  # of the evidence, per hour
 _LEAST_EVIDENCE, _MOST_EVIDENCE = np.float32(-3.5), np.float32(2)  # so that a predictor that mends is soon believed
 _LARGEST_GAIN, _LARGEST_EXCESS, _LARGEST_AS_PRINTED = 3.0, 5.0, 1e6  # that one hour can show
 _RECORD_WEIGHT, _WORST_RECORD = 10.0, 0.5  # a record counts as that many hours' likelihood
-_MEMORY_HOURS = 336  # means are plain at first, and from then on forget
+_MEMORY_HOURS = 2 * WEEK  # means are plain at first, and from then on forget
 _RECORD_START = 24  # a record starts as if from that many hours at the blend's
 _FLOOR = 0.005  # of the weight, shared out by the priors, so that no predictor dies for good
 
@@ -126,6 +127,8 @@ def _judge(
 @vectorised
 def _add_evidence(evidence: Singles3D, hour_of_day: int, gains: Singles2D) -> None:
     hours, predictors, steps = evidence.shape
+    if hours != len(_SHARING) or gains.shape != (predictors, steps):
+        raise ValueError("the evidence is of other predictors or horizons")
     for hour in range(hours):
         share = _SHARING[hour_of_day, hour]
         for predictor in range(predictors):

@@ -1,11 +1,10 @@
-"""Constants that change smoothly with the horizon, or with the time of day."""
+"""Constants that change smoothly with the horizon."""
 
 import numpy as np
 
 from stream_stlf.forecasting.values import HORIZONS
 
 STEPS = np.arange(HORIZONS)
-HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)  # two times of day, the shorter way
 _FARNESS = 1 - 0.8**STEPS
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from stream_stlf.forecasting.blending import clues
 from stream_stlf.forecasting.blending.clues import ABOVE, BELOW, LARGEST_RATIO, SLOW
-from stream_stlf.forecasting.blending.horizons import HOURS_APART, STEPS, near_to_far
+from stream_stlf.forecasting.blending.horizons import STEPS, near_to_far
 from stream_stlf.forecasting.compiled import Doubles, Doubles2D, Indices, Singles3D, compiled
+from stream_stlf.forecasting.learning.ridge import HOURS_APART
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import HORIZONS, LEVELS, MEDIAN, WEEK, Forecast
 

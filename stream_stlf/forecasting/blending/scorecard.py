@@ -24,8 +24,7 @@ class Scorecard:
     def follow(self, scale: float) -> None:
         """Bring the errors so far to the unit or level of another regime."""
         if scale != self.scale:
-            ratio, self.scale = scale / self.scale, scale
-            self.sums = self.sums * np.array([1, abs(ratio), ratio, 1, abs(ratio)])[:, None]
+            self.sums, self.scale = rescaled(self.sums, scale / self.scale), scale
 
     def update(
         self, actual: float, blend: np.ndarray, lower: np.ndarray, upper: np.ndarray, naive: np.ndarray, after: int = 0
@@ -48,6 +47,11 @@ class Scorecard:
         sums = np.zeros((len(self.sums), horizon))
         sums[:, : self.sums.shape[1]] = self.sums[:, :horizon]
         return sums
+
+
+def rescaled(sums: np.ndarray, ratio: float) -> np.ndarray:
+    """A scorecard's sums, had each error been `ratio` times as large."""
+    return sums * np.array([1, abs(ratio), ratio, 1, abs(ratio)])[:, None]
 
 
 @compiled

@@ -79,7 +79,7 @@ class Cleaner:
         if self.events:
             self._mark_exclusions(history, first_new, hour + 1)
         self._check(history, calendar, screen, max(first_new, history.start))
-        return self._report(history, before, reviewed)
+        return self._report(before, reviewed)
 
     def revise(self, history: History, hour: int, load: float, partial: bool, held: bool = False) -> None:
         """Take a late reading or a correction, of any hour up to the latest that the history has room for.
@@ -106,7 +106,7 @@ class Cleaner:
         history.unmark(hour, hour + 1, PARTIAL)
         if partial and not math.isnan(load):
             history.mark(hour, hour + 1, PARTIAL)
-        self._report(history, before, reviewed=False)
+        self._report(before, reviewed=False)
 
     def set_events(self, history: History, events: Sequence[OperatorEvent]) -> bool:
         """Replace the operator's events, with effect from the `review`. True if past switching is among the new."""
@@ -123,7 +123,7 @@ class Cleaner:
     def review(self, history: History, calendar: Calendar, screen: bool) -> WrongHours | None:
         """Check again what has changed, without waiting for the next hour."""
         before = Before(history)
-        return self._report(history, before, self._review(history, calendar, screen))
+        return self._report(before, self._review(history, calendar, screen))
 
     def settle(self, history: History, calendar: Calendar) -> float:
         """Forget regimes that have left the history, and make a level that has lasted the usual one.
@@ -177,7 +177,7 @@ class Cleaner:
             if event.kind == "exclude" and event.hour < stop and (until := event.until or event.hour + 1) > start:
                 history.mark(max(event.hour, start), min(until, stop), EXCLUDED)
 
-    def _report(self, history: History, before: Before, reviewed: bool) -> WrongHours | None:
+    def _report(self, before: Before, reviewed: bool) -> WrongHours | None:
         """Turn what has changed into findings and counts."""
         if not reviewed and before.only_gained_a_sound_hour():
             return None

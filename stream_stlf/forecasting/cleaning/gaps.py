@@ -7,6 +7,7 @@ from stream_stlf.forecasting.cleaning.expectation import Stretch, departures
 from stream_stlf.forecasting.cleaning.like_days import like_days
 from stream_stlf.forecasting.history import CAPACITY, REPLACED, History, runs_of
 from stream_stlf.forecasting.values import WEEK
+from stream_stlf.forecasting.window import LONGEST_INTERPOLATED
 
 _DEPARTURE_KEPT = 0.96  # per hour, of how far the gap's neighbours lay from their like days
 _LEVEL_KEPT = 0.998  # the same for what moves with the seasons
@@ -18,7 +19,6 @@ _LONG_HOURS, _LONGEST_HOURS = 12, 6 * WEEK
 _HOURS_BEFORE, _HOURS_AFTER = 24, 96
 _REFILLED_AFTER = (2, 4, 8, 14, 24, 48, _HOURS_AFTER)
 _PAST_HOURS = 6 * WEEK
-_LONGEST_WEATHER_HOLE = 6
 
 
 def refill(history: History, calendar: Calendar, start: int, stop: int) -> None:
@@ -57,7 +57,7 @@ def fill(history: History, calendar: Calendar, start: int, stop: int) -> None:
         usual = like_days(history, calendar, start - 1, stop + 1, before=start)
         between, toward = (_DEPARTURE_KEPT ** np.abs(these[:, None] - neighbours) for these in (neighbours, hours))
         bent = usual[1:-1] + toward @ np.linalg.solve(between, loads - usual[neighbours - start + 1])
-        filled = np.where(np.isnan(bent), filled, _possible(bent, usual[1:-1], history, start, loads))
+        filled = np.where(np.isnan(bent), filled, _keeping_sign_and_zeros(bent, usual[1:-1], history, start, loads))
     history.load[history.slots(start, stop)] = filled
 
 
@@ -74,12 +74,12 @@ def _fill_long(history: History, calendar: Calendar, start: int, stop: int) -> b
         return False
     departure, explained = departures(calendar, Stretch(begin, load, known, weather), first - _HOURS_BEFORE)
     like = (load - departure)[first:last]
-    has_weather = np.convolve(np.isfinite(weather).any(axis=1), np.ones(_LONGEST_WEATHER_HOLE + 1), "same") > 0
+    has_weather = np.convolve(np.isfinite(weather).any(axis=1), np.ones(LONGEST_INTERPOLATED + 1), "same") > 0
     explained *= has_weather
     near = first - _HOURS_BEFORE + np.flatnonzero(known[first - _HOURS_BEFORE :])
     weights = np.linalg.solve(_covariance(near, near) + 0.05 * np.eye(len(near)), (departure - explained)[near])
     bent = like + explained[first:last] + _covariance(np.arange(first, last), near) @ weights
-    filled = _possible(bent, like, history, start, load[near])
+    filled = _keeping_sign_and_zeros(bent, like, history, start, load[near])
     seen = load[known]  # the response to the weather is a straight line, which must not be followed far
     margin = 0.1 * np.ptp(seen)
     history.load[history.slots(start, stop)] = filled.clip(seen.min() - margin, seen.max() + margin)
@@ -95,7 +95,9 @@ def _covariance(these: np.ndarray, those: np.ndarray) -> np.ndarray:
     return by_lag[apart]
 
 
-def _possible(bent: np.ndarray, like: np.ndarray, history: History, start: int, neighbours: np.ndarray) -> np.ndarray:
+def _keeping_sign_and_zeros(
+    bent: np.ndarray, like: np.ndarray, history: History, start: int, neighbours: np.ndarray
+) -> np.ndarray:
     """A feeder that has kept to one side of zero, such as a solar park's, stays there, and its nights stay at zero."""
     earlier = np.append(history.load[history.slots(start - _REACH, start)], neighbours)
     bent = bent.clip(0 if earlier.min() >= 0 else -np.inf, 0 if earlier.max() <= 0 else np.inf)

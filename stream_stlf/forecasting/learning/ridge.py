@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-_HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
+HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)  # two times of day, the shorter way
 
 
 def products(rows: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ def solve_by_hour(sums: np.ndarray, shared: np.ndarray, hourly: np.ndarray, borr
     total = sums.sum(axis=0, dtype=float)
     total[diagonal, diagonal] += shared
     common = np.linalg.solve(total[1:, 1:], total[0, 1:]).astype(sums.dtype)
-    nearness = borrowing**_HOURS_APART
+    nearness = borrowing**HOURS_APART
     nearness[nearness < 1e-4] = 0
     near = (nearness.astype(sums.dtype) @ sums.reshape(24, -1)).reshape(sums.shape)
     unexplained = near[:, 0, 1:] - near[:, 1:, 1:] @ common
@@ -34,7 +34,7 @@ def solve_by_hour(sums: np.ndarray, shared: np.ndarray, hourly: np.ndarray, borr
     return coefficients
 
 
-def scarcity_of(hours: int) -> float:
+def scarcity_of(hours: int | np.intp) -> float:
     """The factor on the penalties: about 1 for a year of hours. A few weeks can teach little, so are held firmly."""
     return 9500 / (hours + 500)
 

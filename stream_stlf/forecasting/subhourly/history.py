@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from stream_stlf.forecasting.history import LARGEST_LOAD, REPLACED, History
+from stream_stlf.forecasting.history import REPLACED, History, plausible_load
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.values import WEEK
 
@@ -30,7 +30,7 @@ class StepHistory:
             self.as_read[np.arange(max(self.stop, hour - KEPT_HOURS), hour) % KEPT_HOURS] = np.nan
         self.stop = max(self.stop, hour + 1)
         if hour >= self.stop - KEPT_HOURS:
-            self.as_read[hour % KEPT_HOURS] = np.nan if steps is None else possible(np.asarray(steps, float))
+            self.as_read[hour % KEPT_HOURS] = np.nan if steps is None else plausible_load(np.asarray(steps, float))
 
     def believed(self, history: History, hours: int) -> np.ndarray:
         """(hours, parts) up to the latest hour, in its regime. NaN where missing, and in hours that were replaced."""
@@ -44,11 +44,6 @@ class StepHistory:
         if len(held) == hours:
             return held
         return np.concatenate([np.full((hours - len(held), held.shape[1]), np.nan), held])
-
-
-def possible(loads: np.ndarray) -> np.ndarray:
-    """NaN in place of what no load can be."""
-    return np.where(np.abs(loads) <= LARGEST_LOAD, loads, np.nan)
 
 
 def latest_hours(history: History, hours: int) -> np.ndarray:

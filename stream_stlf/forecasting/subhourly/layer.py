@@ -14,12 +14,12 @@ from typing import Self
 
 import numpy as np
 
-from stream_stlf.forecasting.history import CAPACITY, REPLACED, History
+from stream_stlf.forecasting.history import CAPACITY, REPLACED, History, plausible_load
 from stream_stlf.forecasting.settings import ForecastSettings
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.status import HOURS_RELIED_ON
 from stream_stlf.forecasting.subhourly.calibration import StepCalibration, in_bounds
-from stream_stlf.forecasting.subhourly.history import StepHistory, possible
+from stream_stlf.forecasting.subhourly.history import StepHistory
 from stream_stlf.forecasting.subhourly.leads import leads_for
 from stream_stlf.forecasting.subhourly.ledger import StepEntries, StepOrigins, joined, only
 from stream_stlf.forecasting.subhourly.nowcast import StepRegression, nowcast
@@ -74,7 +74,7 @@ class StepLayer:
         if regime.hour != self.regime:  # what was forecast in another regime is no measure of the layer
             self.waiting, self.ledger, self.regime = [], None, regime.hour
         elif plan and plan.origin == hour - 1 and loads is not None and is_sound:
-            believed, _ = _believed(plan, possible(np.asarray(loads, float)))
+            believed, _ = _believed(plan, plausible_load(np.asarray(loads, float)))
             self.waiting.append(StepOrigins.under(plan, believed))
         self.scorecard.follow(regime.scale)
 
@@ -95,7 +95,7 @@ class StepLayer:
 
     def forecast(self, hourly: Forecast, settings: ForecastSettings, loads: np.ndarray, silent: bool) -> StepForecast:
         """`loads` are those of the steps since the hourly forecast's origin, for at most SPARE_HOURS."""
-        plan, elapsed, loads = self.plan, len(loads), possible(loads)
+        plan, elapsed, loads = self.plan, len(loads), plausible_load(loads)
         reasons: list[Reason] = ["silent"] if silent else []
         relied_on = slice(-HOURS_RELIED_ON * self.parts, None)
         if np.count_nonzero(np.isnan(loads[relied_on])):

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from stream_stlf.forecasting.blending.scorecard import rescaled
 from stream_stlf.forecasting.state import stored
 from stream_stlf.forecasting.subhourly.leads import leads_for
 from stream_stlf.forecasting.subhourly.values import StepAccuracy
@@ -30,8 +31,7 @@ class StepScorecard:
     def follow(self, scale: float) -> None:
         """Bring the errors so far to the unit or level of another regime."""
         if scale != self.scale:
-            ratio, self.scale = scale / self.scale, scale
-            self.sums = self.sums * np.array([1, abs(ratio), ratio, 1, abs(ratio)])[:, None]
+            self.sums, self.scale = rescaled(self.sums, scale / self.scale), scale
 
     def go_on_from(self, earlier: Self) -> None:
         """Take the scores of a forecaster that this one replaces, if it has any at the same leads."""

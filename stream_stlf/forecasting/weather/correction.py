@@ -7,6 +7,7 @@ without clock changes, as the weather does. A forecast that has never been wrong
 Each variable is corrected by itself. They share arrays, as the first axis, since that costs little more than one does.
 """
 
+import math
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -96,15 +97,15 @@ class ErrorModel:
         """The best value for the latest hour. It works on plain numbers, which for so few is quicker than arrays."""
         row = self.daily[variable, :, self.hour % 24].tolist()
         before, _, recent = self.recent_errors[variable].tolist()
-        latest, is_observed = before * _ERROR_KEPT ** max(passed, 0), observed == observed
+        latest, is_observed = before * _ERROR_KEPT ** max(passed, 0), not math.isnan(observed)
         unobserved = self.unobserved_hours[variable] = 0 if is_observed else self.unobserved_hours.item(variable) + 1
         best = observed if is_observed else forecast + row[BIAS] + latest
 
-        if forecast == forecast:
+        if not math.isnan(forecast):
             row[DAYS_SEEN] += 1
             row[USUAL] += (forecast - row[USUAL]) / min(row[DAYS_SEEN], _USUAL_DAYS)
             row[LAST_ANOMALY] = forecast - row[USUAL]
-        if forecast == forecast and not 0 < unobserved < _UNOBSERVED_HOURS:
+        if not math.isnan(forecast) and not 0 < unobserved < _UNOBSERVED_HOURS:
             row[TRUTH], row[DAYS_SCORED] = best, row[DAYS_SCORED] + 1
             error = best - forecast - row[BIAS]
             if row[DAYS_SCORED] > _FIRST_DAYS and abs(error) > _LARGEST * row[ERROR_SIZE]:
