@@ -20,7 +20,7 @@ from stream_stlf.service.store import Store
 _KEPT_SERIES = 16  # each holds a copy of its forecaster's memory
 _KEPT_CHANGES = 32  # of the temperature, for each
 _SHARE_OF_TIME = 0.1  # that explanations may take of one processor, however many are asked for
-_BURST_SECONDS = 0.3  # of work that needs no pause, so that a dispatcher does not wait
+_BURST_SECONDS = 1.0  # of work that needs no pause, so that a dispatcher can go through ten series without waiting
 _ANSWER_COST_SECONDS = 0.002  # of reading a request and writing its JSON, which counts even if the answer was kept
 _WAITING_AT_MOST = 16  # requests. The HTTP server has 40 threads, and the other routes need some.
 

@@ -93,7 +93,7 @@ def test_work_beyond_a_burst_is_followed_by_a_pause_nine_times_as_long(monkeypat
     for turn in range(1000):
         with pace.turn():
             clock.worked += 0.05
-        assert turn > 4 or not clock.slept
+        assert turn > 19 or not clock.slept
     assert clock.worked / (clock.worked + clock.slept) == pytest.approx(0.1, rel=0.05)
 
 
