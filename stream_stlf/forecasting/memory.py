@@ -36,6 +36,7 @@ _FEW_HOURS = 12  # the correction takes little from any one hour, so it is not s
 _LONG_FAULT_HOURS = 6
 _FORESIGHT_HOURS = 48
 _BLIND_HOURS = 3  # after that many stand-ins a forecast's errors say nothing of the predictors
+# Forecasts that keep failing the last check point to spoiled models. Starting over is costly, so it is done seldom.
 _REPLACED_BEFORE_REBUILD, _HOURS_BETWEEN_REBUILDS = 6, 24
 
 
