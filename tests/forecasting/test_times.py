@@ -47,7 +47,7 @@ def test_a_forecast_sums_up_each_day_that_it_completes(zone, day):
     calendar, load = calendar_for(zone), np.random.default_rng(0).random(25 + 48)
     for origin in hours_around(calendar, day):
         days = calendar.clock_hours(origin - 24, origin + 50) // 24
-        expected = [(date_of(each), load[days[:-1] == each].sum()) for each in range(days[25], days[-1])]
+        expected = [(date_of(each), sum(load[days[:-1] == each].tolist())) for each in range(days[25], days[-1])]
         assert [(each.date, each.energy) for each in summarise_days(calendar, origin, load[:25], load[25:])] == expected
 
 

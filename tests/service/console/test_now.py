@@ -127,7 +127,8 @@ def test_the_concern_ends_when_only_bad_readings_have_come_for_two_hours(site):
 def test_a_sum_stays_beyond_its_limit_for_as_long_as_its_member_is_held(site):
     daemon, probe = site
     send(probe, "held", {1: 40.0, 2: 90.0})
-    forecast_from(probe, 5, "held total")
+    for name in ("held", "held total"):  # a stale forecast may come first, while the held hours wait to be closed
+        forecast_from(probe, 5, name, status="ok")
     assert now_of(daemon, "held") == (at(2), 90.0, "above_limit_now")
     assert now_of(daemon, "held total")[1:] == (90.0, "above_limit_now")
 
