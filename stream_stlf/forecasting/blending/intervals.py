@@ -35,7 +35,7 @@ _START = np.array([-2.7, -2.12, -1.5, -0.57, 0, 0.57, 1.5, 2.12, 2.7])[:, None] 
 # Hours of faults and switching teach nothing, and most of them are misses. Nor do the misses of a quantile that
 # `saturation` has drawn in. The tails aim a little wide to allow for both.
 (_ALLOWANCE,) = near_to_far((0.0015, 0.0055))
-_AIMS = _LEVELS + _ALLOWANCE * np.array([-0.5, -1, -1, 0, 0, 0, 1, 1, 0.5])[:, None]
+AIMS = _LEVELS + _ALLOWANCE * np.array([-0.5, -1, -1, 0, 0, 0, 1, 1, 0.5])[:, None]
 
 # How far an error moves each thing that is learned, and how much further in a young series.
 _YOUNG_HOURS, _GROWN_HOURS = 300, 52 * WEEK - 1
@@ -163,7 +163,7 @@ def _learn_quantiles(gain: Doubles, offsets: Doubles2D, updates: Indices, errors
         gain[step] = max(gain[step] * (1 + (_GAIN_RATE + _GAIN_HASTE * youth) * (standardised - 1)), _LEAST_GAIN)
         for level in range(len(offsets)):
             fell_below = error < scale[SIDE_OF_LEVEL[level], step] * offsets[level, step]
-            offsets[level, step] += (_PACES[level] + _PACE_HASTES[level] * youth) * (_AIMS[level, step] - fell_below)
+            offsets[level, step] += (_PACES[level] + _PACE_HASTES[level] * youth) * (AIMS[level, step] - fell_below)
         for outward in range(1, MEDIAN + 1):  # no quantile may cross the one inside it
             above, below = MEDIAN + outward, MEDIAN - outward
             offsets[above, step] = max(offsets[above, step], offsets[above - 1, step])

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream_stlf.forecasting.blending.clues import ABOVE, BELOW
-from stream_stlf.forecasting.blending.intervals import SIDE_OF_LEVEL
+from stream_stlf.forecasting.blending.intervals import AIMS, SIDE_OF_LEVEL
 from stream_stlf.forecasting.state import stored
-from stream_stlf.forecasting.values import HORIZONS, LEVELS, MEDIAN, WEATHER, WEEK
+from stream_stlf.forecasting.values import HORIZONS, MEDIAN, WEATHER, WEEK
 from stream_stlf.forecasting.week.hours import LATER_HOURS, OVERLAP, WEEK_STEPS
 
 _START = np.array([-2.9, -2.25, -1.55, -0.57, 0, 0.57, 1.55, 2.25, 2.9])[:, None]  # the standardised quantiles
 _START_GAIN = np.linspace(1.1, 1.3, LATER_HOURS)
-_AIMS = (np.array(LEVELS) + 0.004 * np.array([-0.5, -1, -1, 0, 0, 0, 1, 1, 0.5]))[:, None]
+_AIMS = AIMS[:, -1:]  # those of the 48th hour
 _PACES = np.array([1, 1, 0.5, 0.2, 0, 0.2, 0.5, 1, 1])[:, None]
 # Errors come in runs of days, and up to a week late, so all moves slowly. A young series moves faster.
 _GAIN_RATE, _PACE = 0.0004, 0.004
