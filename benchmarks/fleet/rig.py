@@ -24,6 +24,7 @@ PATIENCE_SECONDS = 1800
 
 
 THIS_CHECKOUT = Path(__file__).parents[2]
+_IDLE_CPU_SECONDS = 0.1  # in 0.6 s. An idle daemon of 10,000 series takes about a third of that
 
 
 def python_in(checkout: Path, *arguments: object, **options: Any) -> subprocess.Popen:
@@ -91,7 +92,7 @@ class Rig:
             time.sleep(0.5)
             while self.received(0.1):
                 busy_at = time.monotonic()
-            if self.cpu_seconds(with_workers=True) - before > 0.03:
+            if self.cpu_seconds(with_workers=True) - before > _IDLE_CPU_SECONDS:
                 busy_at = time.monotonic()
 
     def cpu_seconds(self, with_workers: bool = False) -> float:
